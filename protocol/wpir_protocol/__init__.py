@@ -1,0 +1,28 @@
+"""What wpir's client and server agree on, with no I/O. docs/protocol.md is the specification."""
+
+from ._catalog import Catalog, Entry
+from ._catalog_format import catalog_id, decode_catalog, encode_catalog
+from ._errors import FormatError, Problem, UsageError, WpirError
+from ._keys import KeyRule
+from ._query import Query, decode_binary_query, decode_json_query, encode_query
+from ._record import Record, decode_record, encode_record
+
+__all__ = [
+    "Catalog",
+    "Entry",
+    "FormatError",
+    "KeyRule",
+    "Problem",
+    "Query",
+    "Record",
+    "UsageError",
+    "WpirError",
+    "catalog_id",
+    "decode_binary_query",
+    "decode_catalog",
+    "decode_json_query",
+    "decode_record",
+    "encode_catalog",
+    "encode_query",
+    "encode_record",
+]
