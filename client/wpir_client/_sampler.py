@@ -1,0 +1,63 @@
+"""Every random choice that the client makes. The operating system supplies every bit."""
+
+import os
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int64]
+
+# It keeps no state in this process, so neither a seed nor a fork can repeat a draw.
+random_bytes = os.urandom
+
+
+def uniform() -> float:
+    """A multiple of 2**-53 in [0, 1)."""
+    return (int.from_bytes(random_bytes(8)) >> 11) / (1 << 53)
+
+
+def shuffled(values: Indices) -> Indices:
+    """A uniformly random order, by sorting on random keys that do not tie."""
+    while True:
+        keys = np.frombuffer(random_bytes(8 * len(values)), np.uint64)
+        order = keys.argsort()
+        ranked = keys[order]
+        if not (ranked[1:] == ranked[:-1]).any():
+            return values[order]
+
+
+def subset(size: int, count: int) -> Indices:
+    """A uniformly random `count` of range(size), ascending, in time that grows with `count`."""
+    if 2 * count > size:
+        kept = np.ones(size, np.bool_)
+        kept[subset(size, size - count)] = False
+        return np.flatnonzero(kept)
+    # Each round draws only as many as are missing, so none is ever dropped for its value, and
+    # by symmetry every subset is equally likely.
+    chosen = np.empty(0, np.int64)
+    while missing := count - len(chosen):
+        drawn = np.sort(_below(size, missing))
+        if len(chosen):
+            drawn = np.concatenate([chosen, drawn])
+            drawn.sort(kind="stable")  # merges the two sorted runs in linear time
+        is_new = np.ones(len(drawn), np.bool_)
+        np.not_equal(drawn[1:], drawn[:-1], out=is_new[1:])
+        chosen = drawn[is_new]
+    return chosen
+
+
+def subset_avoiding(size: int, count: int, taken: Indices) -> Indices:
+    """Like `subset`, among the numbers that are not in `taken`, which ascends."""
+    chosen = subset(size - len(taken), count)
+    return chosen + (taken - np.arange(len(taken))).searchsorted(chosen, side="right")
+
+
+def _below(size: int, count: int) -> Indices:
+    """Up to `count` independent uniform numbers below `size`.
+
+    Words from the incomplete last lap are rejected, which removes the modulo bias.
+    """
+    width = 4 if size < 1 << 24 else 8
+    words = np.frombuffer(random_bytes(width * count), f"<u{width}")
+    span = 1 << 8 * width
+    return (words[words <= span - span % size - 1] % size).astype(np.int64)
