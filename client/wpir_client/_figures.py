@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,7 +82,8 @@ def _chance_to_lead(size: int, weight: int) -> Floats:
     return np.concatenate([[1.0], np.cumprod(np.maximum(others - (weight - 1), 0) / others)])
 
 
-def _bits(factor: float) -> float:
+def _bits(total: SupportsFloat) -> float:
+    factor = float(total)
     return math.log2(factor) if factor > 1 + 1e-15 else 0.0
 
 

@@ -60,4 +60,5 @@ def _below(size: int, count: int) -> Indices:
     width = 4 if size < 1 << 24 else 8
     words = np.frombuffer(random_bytes(width * count), f"<u{width}")
     span = 1 << 8 * width
-    return (words[words <= span - span % size - 1] % size).astype(np.int64)
+    numbers: Indices = (words[words <= span - span % size - 1] % size).astype(np.int64)
+    return numbers

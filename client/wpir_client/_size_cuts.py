@@ -16,12 +16,20 @@ _SWEEP_WORK = 8_000_000
 
 
 def cheapest_cuts(sizes: NDArray[np.int64], bands: int, least: int) -> Indices:
-    """The `bands + 1` edges of bands of at least `least` files. `sizes` descends."""
+    """The `bands + 1` edges of bands of at least `least` files. `sizes` descends.
+
+    Small catalogs get the best cuts. Large ones get cuts that no move of a single one improves
+    much, starting from the solution in which weights need not form bands.
+    """
     files = len(sizes)
     totals = np.concatenate([[0], np.cumsum(sizes, dtype=np.float64)])
     if bands <= _EXACT_BANDS and bands * files <= _EXACT_WORK:
         return _exact(totals, bands, least)
     cuts = _from_relaxation(sizes, bands, least)
+    # The largest files are where sizes jump, and where moving one cut at a time gets stuck.
+    work = (np.arange(bands + 1) * cuts)[: _EXACT_BANDS // 4]
+    if (head := int(work.searchsorted(_EXACT_WORK // 4)) - 1) > 1:
+        cuts[: head + 1] = _exact(totals[: cuts[head] + 1], head, least)
     for _ in range(min(max(_SWEEP_WORK // files, 4), 200)):
         before = cuts.copy()
         _settle_alternate_cuts(cuts, 1, totals, least)
@@ -82,7 +90,7 @@ def _from_relaxation(sizes: NDArray[np.int64], bands: int, least: int) -> Indice
     inverse_sizes = 1 / np.maximum(sizes[firsts], 1e-6)
 
     def shares(log_price: float) -> Floats:
-        weights = np.floor(0.5 + np.sqrt(0.25 + 2.0**log_price * inverse_sizes))
+        weights: Floats = np.floor(0.5 + np.sqrt(0.25 + 2.0**log_price * inverse_sizes))
         return 1 / np.clip(weights, least, files)
 
     low, high = -40.0, 140.0
@@ -91,7 +99,7 @@ def _from_relaxation(sizes: NDArray[np.int64], bands: int, least: int) -> Indice
         low, high = (middle, high) if (shares(middle) * counts).sum() >= bands else (low, middle)
     # Tied sizes change weight all at once, so blend the two sides to fill the bands exactly.
     over, under = shares(low), shares(high)
-    blend = (bands - under @ counts) / max((over - under) @ counts, 1e-300)
+    blend = (bands - under @ counts) / max(float((over - under) @ counts), 1e-300)
     filled = np.cumsum(np.repeat(under + np.clip(blend, 0, 1) * (over - under), counts))
     inner = filled.searchsorted(np.arange(1, bands) + 1e-6)
     floors = np.arange(bands + 1) * least

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._catalog import Catalog, has_mixed_forms
 from ._errors import FormatError, load_object, whole_number
-from ._keys import KeyRule
+from ._keys import MAX_BUCKET_BYTES, KeyRule
 
 CATALOG_TYPE = "application/vnd.wpir.catalog"
 MAX_CATALOG_BYTES = 512 << 20
@@ -86,11 +86,14 @@ def decode_catalog(data: bytes | memoryview, max_bytes: int = MAX_CATALOG_BYTES)
     # The ledger knows buckets by name, so renaming them would earn the server fresh covers.
     if keys is not None and (keys.buckets != files or names != keys.bucket_names()):
         raise FormatError("the catalog's files are not the buckets of its key rule")
+    file_sizes = _sizes(sizes, files)
+    if keys is not None and file_sizes.max() > MAX_BUCKET_BYTES:
+        raise FormatError(f"a bucket in the catalog is larger than {MAX_BUCKET_BYTES:,} bytes")
     name_starts = np.zeros(files + 1, np.int64)
     np.cumsum(np.fromiter(map(len, names), np.int64, files) + 1, out=name_starts[1:])
     return Catalog(
         catalog_id(data),
-        _sizes(sizes, files),
+        file_sizes,
         _popularity(popularity, files) if popularity else None,
         keys,
         memoryview(bytes(digests)),

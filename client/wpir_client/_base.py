@@ -1,0 +1,155 @@
+"""What both clients share: their options, and each call as a sequence of steps."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from wpir_protocol import KeyRule, UsageError
+from wpir_protocol._catalog_format import MAX_CATALOG_BYTES, is_catalog_id
+
+from ._cache import Cache
+from ._core import Core, View
+from ._database import Database
+from ._exchange import Exchanger
+from ._home import Home, StrPath
+from ._http import Endpoint
+from ._ledger import Ledger
+from ._lookup import Rows, filter_rows, key_rule
+from ._names import Wanted, resolve
+from ._privacy import Privacy, checked_count, checked_number
+from ._retrieval import Receipt, Retrieval, checked_destination, is_special
+from ._steps import Steps, T, work
+
+
+class BaseClient:
+    def __init__(
+        self,
+        url: str,
+        privacy: Privacy | None = None,
+        *,
+        home: StrPath | None = None,
+        ledger: Literal["disk", "memory"] = "disk",
+        fresh: bool = False,
+        budget: float | None = None,
+        catalog: str | None = None,
+        popularity: Mapping[str, float] | None = None,
+        accept_narrow: bool = False,
+        accept_new_rule: bool = False,
+        token: str | None = None,
+        ca: StrPath | None = None,
+        timeout: float = 30.0,
+        retries: int = 4,
+        refresh: float = 300.0,
+        max_catalog_bytes: int = MAX_CATALOG_BYTES,
+    ) -> None:
+        """Nothing is sent until the client is used.
+
+        home: the folder for the ledger and the cache; else WPIR_HOME, else the platform's own.
+        ledger: "memory" leaves no reading history, and forgets every cover on closing.
+        fresh: draw anew and record nothing. Dangerous: two fresh queries for one file usually
+            name it. For experiments and audits.
+        budget: refuse a query that takes the MaxL spent on this server past this many bits.
+        catalog: accept only the catalog with this id.
+        popularity: figures by name, in place of the publisher's. They must be public and
+            unrelated to your reading, since the server can learn them from your queries.
+        accept_narrow: fetch a file even if it hides among fewer than half of what is asked.
+        accept_new_rule: look keys up even if the server changed its rule from key to bucket.
+        token, ca: a bearer token, and a file of CA certificates to trust in place of the usual.
+        timeout: seconds for one attempt, which earns more as bytes arrive.
+        retries: further attempts after a reset, a time-out, 429 or 5xx.
+        refresh: seconds after which the next call asks for the current catalog.
+        max_catalog_bytes: the cap on a catalog, before and after decompression.
+        """
+        if not isinstance(privacy, Privacy | None):
+            raise UsageError(f"privacy must be a Privacy, like Privacy(cover=32), not {privacy!r}")
+        if ledger not in ("disk", "memory"):
+            raise UsageError(f'ledger must be "disk" or "memory", not {ledger!r}')
+        if catalog is not None and not is_catalog_id(catalog.lower()):
+            raise UsageError(f"a catalog's id is 64 hex digits, not {catalog!r}")
+        timeout = checked_number("timeout", timeout, 0.001, 1e6)
+        self._endpoint = Endpoint(url, token, ca, timeout)
+        self._home = Home.find(home)
+        address = self._endpoint.address
+        self._core = Core(
+            Exchanger(address, checked_count("retries", retries, 0), timeout),
+            Ledger(
+                Database(None if fresh or ledger == "memory" else self._home.ledger),
+                address,
+                fresh,
+                None if budget is None else checked_number("budget", budget, 0),
+                accept_narrow,
+                accept_new_rule,
+            ),
+            Cache(self._home.cache),
+            privacy or Privacy(),
+            popularity,
+            catalog and catalog.lower(),
+            checked_number("refresh", refresh, 0),
+            checked_count("max_catalog_bytes", max_catalog_bytes),
+        )
+        self._closed = False
+        self.last_receipt: Receipt | None = None
+        self._prepare()
+
+    @property
+    def spent(self) -> float:
+        """The bits of MaxL charged for the distinct queries sent to this server."""
+        return self._core.ledger.spent()
+
+    def forget(self) -> None:
+        """Delete this server's history. Reading a file again after that can give it away."""
+        self._core.ledger.forget()
+
+    def _prepare(self) -> None:
+        raise NotImplementedError
+
+    def _check_open(self) -> None:
+        # A ledger in memory is gone by now, so going on would draw new covers in silence.
+        if self._closed:
+            raise UsageError("this client is closed")
+
+    def _fetch(
+        self, view: View, wanted: Iterable[Wanted], folder: StrPath | None = None
+    ) -> Steps[Retrieval]:
+        indices = [resolve(view.catalog, one) for one in _listed(wanted)]
+        if not indices:
+            raise UsageError("name at least one file")
+        return (yield from self._fetch_indices(view, indices, folder))
+
+    def _fetch_indices(
+        self, view: View, indices: list[int], folder: StrPath | None, rule: KeyRule | None = None
+    ) -> Steps[Retrieval]:
+        spool = self._home.cache if folder is None else Path(folder)
+        retrieval = yield from self._core.fetch(view, indices, spool, rule)
+        self.last_receipt = retrieval.receipt
+        return retrieval
+
+    def _get_many(self, view: View, wanted: Iterable[Wanted]) -> Steps[list[bytes]]:
+        if not (wanted := _listed(wanted)):
+            return []
+        retrieval = yield from self._fetch(view, wanted)
+        return (yield from work(retrieval._read_evenly))
+
+    def _download(self, view: View, wanted: Wanted, path: StrPath) -> Steps[Receipt]:
+        target = checked_destination(path)
+        folder = None if is_special(target) else target.parent
+        retrieval = yield from self._fetch(view, [wanted], folder)
+        yield from work(partial(retrieval._save_evenly, target))
+        return retrieval.receipt
+
+    def _lookup_many(self, view: View, keys: Iterable[str]) -> Steps[list[Rows]]:
+        rule = key_rule(view.catalog)
+        if not (keys := _listed(keys)):
+            return []
+        if not all(isinstance(key, str) and key for key in keys):
+            raise UsageError("a key must be a string that is not empty")
+        buckets = [rule.bucket(key) for key in keys]
+        retrieval = yield from self._fetch_indices(view, buckets, None, rule)
+        return (yield from work(partial(filter_rows, retrieval, keys)))
+
+
+def _listed(values: Iterable[T]) -> list[T]:
+    if isinstance(values, str | bytes):
+        raise UsageError("this call takes a list, not one string")
+    return list(values)

@@ -1,0 +1,185 @@
+"""The retrieval logic, written once. `Client` and `AsyncClient` only carry out its steps.
+
+The wanted files go to the ledger and, after verification, to the `Retrieval`. Everything
+between, which is all that touches the wire, is given the query and nothing else.
+"""
+
+import math
+import time
+import warnings
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from wpir_protocol import (
+    Catalog,
+    FormatError,
+    KeyRule,
+    catalog_id,
+    decode_catalog,
+    encode_query,
+)
+from wpir_protocol._info import Info, decode_info
+
+from ._answer import Answer
+from ._cache import Cache
+from ._errors import LimitError, PrivacyWarning, ServerError, SnapshotGoneError, VerificationError
+from ._exchange import CappedBody, Exchanger
+from ._ledger import Ledger
+from ._plan import Plan
+from ._privacy import Privacy
+from ._retrieval import Receipt, Retrieval
+from ._steps import Steps, work
+
+_MAX_INFO_BYTES = 1 << 16
+# How many snapshots may come and go during one call.
+_UPDATES = 3
+
+
+@dataclass
+class View:
+    """The server as last seen. A call keeps its own, whatever other threads refresh."""
+
+    catalog: Catalog
+    limits: Mapping[str, float]
+    expires: float
+    plan: Plan | None
+
+
+@dataclass
+class Core:
+    exchanger: Exchanger
+    ledger: Ledger
+    cache: Cache
+    privacy: Privacy
+    popularity: Mapping[str, float] | None
+    pinned: str | None
+    refresh_seconds: float
+    max_catalog_bytes: int
+    view: View | None = None
+
+    def current_view(self) -> Steps[View]:
+        """Only the clock and a 410 cause a refresh. A name never does."""
+        if self.view is not None and time.monotonic() < self.view.expires:
+            return self.view
+        return (yield from self._refresh())
+
+    def plan(self, view: View) -> Plan:
+        if view.plan is None:
+            view.plan = self.cache.plan(view.catalog, self.privacy, self.popularity)
+        return view.plan
+
+    def fetch(
+        self, view: View, wanted: Sequence[int], folder: Path, rule: KeyRule | None = None
+    ) -> Steps[Retrieval]:
+        catalog = view.catalog
+        plan = view.plan or (yield from work(partial(self.plan, view)))
+        _check_limit(plan, view.limits)
+        admission = yield from work(partial(self.ledger.admit, wanted, catalog, plan, rule))
+        if admission.warning:
+            warnings.warn(admission.warning, PrivacyWarning, stacklevel=4)
+        answer, uploaded = yield from self._ask(catalog, admission.query, folder)
+        receipt = Receipt(
+            answer.catalog.id,
+            len(answer.catalog),
+            answer.query,
+            [admission.hides_among[index] for index in wanted],
+            sum(math.log2(len(catalog) / cover) for cover in admission.covers),
+            admission.charged,
+            admission.spent,
+            uploaded,
+            answer.length,
+        )
+        # Names keep their order in every catalog, so a file keeps its position in the query.
+        return Retrieval(answer, [bisect_left(admission.query, i) for i in wanted], receipt)
+
+    def _ask(self, catalog: Catalog, query: list[int], folder: Path) -> Steps[tuple[Answer, int]]:
+        for updates_left in range(_UPDATES, -1, -1):
+            body = encode_query(catalog.id, len(catalog), query)
+            answer = Answer(catalog, query, folder)
+            try:
+                yield from self.exchanger.exchange("/v1/query", body, answer)
+                answer.verify()
+                break
+            except BaseException as error:
+                answer.close()
+                if not isinstance(error, SnapshotGoneError) or self.pinned or not updates_left:
+                    raise
+            newer = (yield from self._refresh()).catalog
+            catalog, query = newer, _same_names(query, catalog, newer)
+        return answer, len(body)
+
+    def _refresh(self) -> Steps[View]:
+        for updates_left in range(_UPDATES, -1, -1):
+            info = yield from self._info()
+            try:
+                catalog = yield from self._catalog(self.pinned or info.catalog)
+                break
+            except SnapshotGoneError as error:
+                if self.pinned:
+                    raise SnapshotGoneError(
+                        f"{self.exchanger.address} does not have the pinned catalog "
+                        f"{self.pinned}; it offers {info.catalog}"
+                    ) from error
+                if not updates_left:
+                    raise
+        plan = self.view.plan if self.view and self.view.catalog is catalog else None
+        self.view = View(catalog, info.limits, time.monotonic() + self.refresh_seconds, plan)
+        return self.view
+
+    def _info(self) -> Steps[Info]:
+        not_ours = f"{self.exchanger.address} is not a wpir server"
+        body = CappedBody(_MAX_INFO_BYTES, ServerError(f"{not_ours}: its /v1/info is too long"))
+        yield from self.exchanger.exchange("/v1/info", None, body)
+        try:
+            return decode_info(bytes(body.data))
+        except FormatError as error:
+            raise ServerError(f"{not_ours}: {error}. Check the address") from error
+
+    def _catalog(self, wanted_id: str) -> Steps[Catalog]:
+        if self.view is not None and self.view.catalog.id == wanted_id:
+            return self.view.catalog
+        catalog = yield from work(partial(self.cache.catalog, wanted_id))
+        if catalog is None:
+            cap = self.max_catalog_bytes
+            too_large = VerificationError(f"the catalog is larger than the cap of {cap:,} bytes")
+            body = CappedBody(cap, too_large)
+            yield from self.exchanger.exchange(f"/v1/catalogs/{wanted_id}", None, body)
+            catalog = yield from work(partial(self._accept, memoryview(body.data), wanted_id))
+        yield from work(partial(self.ledger.saw, catalog))
+        return catalog
+
+    def _accept(self, data: memoryview, wanted_id: str) -> Catalog:
+        if catalog_id(data) != wanted_id:
+            raise VerificationError(f"the catalog that the server sent is not {wanted_id}")
+        try:
+            catalog = decode_catalog(data, self.max_catalog_bytes)
+        except FormatError as error:
+            raise VerificationError(f"the server's catalog is refused: {error}") from error
+        self.cache.keep(catalog)
+        return catalog
+
+
+def _check_limit(plan: Plan, limits: Mapping[str, float]) -> None:
+    """Against the plan and not a draw: redrawing until one fits would bias what is sent."""
+    if plan.max_cover > (most := limits.get("max_files", math.inf)):
+        raise LimitError(
+            f"the plan needs queries of {plan.max_cover:,} files, and the server's limit "
+            f"max_files is {most:,}. Nothing was sent, since a cover is never lowered to fit. "
+            "Allow more leakage, or ask the operator to raise the limit"
+        )
+
+
+def _same_names(query: Sequence[int], old: Catalog, new: Catalog) -> list[int]:
+    moved = [index for index in new.locate(old.raw_names(query)) if index is not None]
+    if len(moved) < len(query):
+        raise SnapshotGoneError(
+            f"the server's catalog changed during the call, and {len(query) - len(moved):,} of "
+            f"the query's {len(query):,} files are gone. No other query was sent. Asking again "
+            "keeps the rest of the cover, and tells the server that your file is among them"
+        )
+    if (old.keys and old.keys.fingerprint) != (new.keys and new.keys.fingerprint):
+        raise SnapshotGoneError("the server changed its rule from key to bucket during the call")
+    return moved

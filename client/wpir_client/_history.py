@@ -1,0 +1,133 @@
+"""One server's rows in the ledger. Every function runs inside a transaction."""
+
+import json
+from collections.abc import Mapping
+from sqlite3 import Connection
+from typing import Any
+
+from ._cover import Cover, merged
+
+_TABLES = ("addresses", "catalogs", "covers", "charges", "key_rules")
+
+
+class History:
+    def __init__(self, db: Connection, number: int) -> None:
+        self._db = db
+        self._id = number
+
+    @classmethod
+    def at(cls, db: Connection, address: str) -> "History | None":
+        row = db.execute("SELECT history FROM addresses WHERE address = ?", (address,)).fetchone()
+        return cls(db, row[0]) if row else None
+
+    @classmethod
+    def all(cls, db: Connection) -> list["History"]:
+        return [cls(db, n) for (n,) in db.execute("SELECT id FROM histories ORDER BY id")]
+
+    @classmethod
+    def joining(cls, db: Connection, address: str, catalog: str) -> "History":
+        """The history of this address and of this catalog, which from now on are one.
+
+        Links are only ever added, so nothing that a server sends starts a new history.
+        """
+        by_address, by_catalog = db.execute(
+            "SELECT (SELECT history FROM addresses WHERE address = ?),"
+            " (SELECT history FROM catalogs WHERE catalog = ?)",
+            (address, catalog),
+        ).fetchone()
+        number = by_address or by_catalog
+        if number is None:
+            number = db.execute("INSERT INTO histories (spent) VALUES (0)").lastrowid or 0
+        history = cls(db, number)
+        if by_address is None:
+            db.execute("INSERT INTO addresses VALUES (?, ?)", (address, number))
+        if by_catalog is None:
+            db.execute("INSERT INTO catalogs VALUES (?, ?)", (catalog, number))
+        elif by_catalog != number:
+            # The other side's covers win: any server can claim a public catalog, and must not
+            # thereby change what is sent to the servers that published it first.
+            history, absorbed = cls(db, by_catalog), history
+            history._absorb(absorbed)
+        return history
+
+    @property
+    def spent(self) -> float:
+        return float(self._run("SELECT spent FROM histories WHERE id = ?")[0][0])
+
+    @property
+    def addresses(self) -> list[str]:
+        return [row[0] for row in self._run("SELECT address FROM addresses WHERE history = ?")]
+
+    @property
+    def catalogs(self) -> list[str]:
+        return [row[0] for row in self._run("SELECT catalog FROM catalogs WHERE history = ?")]
+
+    @property
+    def key_rules(self) -> list[str]:
+        return [row[0] for row in self._run("SELECT rule FROM key_rules WHERE history = ?")]
+
+    @property
+    def queries(self) -> int:
+        return int(self._run("SELECT count(*) FROM charges WHERE history = ?")[0][0])
+
+    def readings(self) -> list[tuple[bytes, int, int]]:
+        """For each file: its name, how many it hides among, and how often it was read."""
+        return self._run(
+            "SELECT name, constant + 1, reads FROM covers WHERE history = ? ORDER BY name"
+        )
+
+    def cover(self, name: bytes) -> Cover | None:
+        rows = self._run(
+            "SELECT decoys, constant, coin, weights FROM covers WHERE history = ? AND name = ?",
+            name,
+        )
+        for decoys, constant, coin, weights in rows:
+            return Cover(decoys.split(b"\0") if decoys else [], constant, coin, json.loads(weights))
+        return None
+
+    def remember(self, name: bytes, cover: Cover, reads: int = 1) -> None:
+        # A repeat writes too, so that it takes about as long as a first read.
+        self._run(
+            "INSERT INTO covers VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (history, name) DO UPDATE"
+            " SET decoys = excluded.decoys, constant = excluded.constant,"
+            " weights = excluded.weights, reads = reads + excluded.reads",
+            name,
+            b"\0".join(cover.decoys),
+            cover.constant,
+            cover.coin,
+            json.dumps(cover.weights),
+            reads,
+        )
+
+    def charge(self, bits_by_set: Mapping[bytes, float]) -> float:
+        """Charge for the sets that were never sent before, and return that sum."""
+        charged = 0.0
+        for names_hash, bits in bits_by_set.items():
+            row = (self._id, names_hash, bits)
+            if self._db.execute("INSERT OR IGNORE INTO charges VALUES (?, ?, ?)", row).rowcount:
+                charged += bits
+        self._db.execute("UPDATE histories SET spent = spent + ? WHERE id = ?", (charged, self._id))
+        return charged
+
+    def pin(self, key_rule: str) -> None:
+        self._run("DELETE FROM key_rules WHERE history = ?")
+        self._run("INSERT INTO key_rules VALUES (?, ?)", key_rule)
+
+    def delete(self) -> None:
+        for table in _TABLES:
+            self._run(f"DELETE FROM {table} WHERE history = ?")
+        self._run("DELETE FROM histories WHERE id = ?")
+
+    def _absorb(self, other: "History") -> None:
+        for name, _, reads in other.readings():
+            if theirs := other.cover(name):
+                ours = self.cover(name)
+                self.remember(name, merged(ours, theirs) if ours else theirs, reads)
+        self.charge(dict(other._run("SELECT names_hash, bits FROM charges WHERE history = ?")))
+        for table in ("addresses", "catalogs", "key_rules"):
+            self._run(f"UPDATE OR IGNORE {table} SET history = ? WHERE history = ?", other._id)
+        other.delete()
+
+    def _run(self, statement: str, *values: object) -> list[Any]:
+        """The statement's first parameter is this history."""
+        return self._db.execute(statement, (self._id, *values)).fetchall()
