@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from wpir_protocol import UsageError
 
+from ._groups import TableOptions
 from ._numbers import Column, read_numbers
-from ._options import TableOptions
 from ._tables import Table, find_header, plain_name
 from ._terminal import counted
 from ._text_files import Text, open_text, split_lines
@@ -24,6 +24,7 @@ _LESS_USUAL = {
     "count": ("hits", "downloads", "page views"),
     "size": ("file size", "size (bytes)"),
 }
+_WHOLE_COUNTS = {*map(plain_name, _USUAL["count"] + _LESS_USUAL["count"])} - {"popularity"}
 _LARGEST_SIZE = 1 << 53
 # The common format, which the combined one extends. The request may be any quoted text.
 _LOG_LINE = re.compile(r'\[\d\d?/\w+/\d{4}:[^\]]*\] "(.*?)" (\d{3}) (\d{1,15}|-)(?:\s|$)')
@@ -39,26 +40,26 @@ class Figures(NamedTuple):
     sizes: list[float] | None
 
 
-def read_popularity(path: Path | None, options: TableOptions) -> dict[str, float] | None:
-    if path is None:
-        return None
+def read_popularity(path: Path, options: TableOptions) -> dict[str, float]:
     figures = read_figures(path, options, only_counts=True)
     return dict(zip(figures.names, figures.counts or (), strict=True))
 
 
-def read_figures(path: Path, options: TableOptions, only_counts: bool = False) -> Figures:
+def read_figures(
+    path: Path, options: TableOptions, size_column: str | None = None, only_counts: bool = False
+) -> Figures:
     if options.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal is "." or ",", not {options.decimal!r}')
     with open_text(path, options.encoding) as text:
         if any(map(_LOG_LINE.search, split_lines(text.head)[:20])):
             return _from_log(text)
-        return _from_table(_open(text, options, only_counts), options.decimal)
+        return _from_table(_open(text, options, size_column, only_counts), options.decimal)
 
 
-def _open(text: Text, options: TableOptions, only_counts: bool) -> Table:
+def _open(text: Text, options: TableOptions, size_column: str | None, only_counts: bool) -> Table:
     given = {"name": options.name_column, "count": options.count_column}
     if not only_counts:
-        given["size"] = options.size_column
+        given["size"] = size_column
     columns: dict[str, tuple[str, ...]] = {}
     for role, name in given.items():
         rarer = not find_header(text.head, {role: _USUAL[role]}) and find_header(
@@ -74,10 +75,10 @@ def _from_table(table: Table, decimal: str | None) -> Figures:
     lines: list[int] = []
     cells: dict[str, list[str]] = {role: [] for role in table.position}
     takers = [(cells[role].append, position) for role, position in table.position.items()]
-    for line, row in table:
+    for line, record in table:
         lines.append(line)
         for take, position in takers:
-            take(row[position])
+            take(record[position])
     if not lines:
         raise UsageError(f"{table.name} has a header and no rows")
     names = [name.strip() for name in cells.pop("name")]
@@ -95,9 +96,6 @@ def _from_table(table: Table, decimal: str | None) -> Figures:
         if size > _LARGEST_SIZE or not size.is_integer():
             raise columns["size"].error(row, "is not a whole number of bytes that a file can have")
     return _merged(Figures(names, numbers.get("count"), numbers.get("size")))
-
-
-_WHOLE_COUNTS = {*map(plain_name, _USUAL["count"] + _LESS_USUAL["count"])} - {"popularity"}
 
 
 def _merged(rows: Figures) -> Figures:

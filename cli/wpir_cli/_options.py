@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -49,69 +49,6 @@ TokenFile = Annotated[
         help="A file with the bearer token. WPIR_TOKEN may hold the token instead.",
     ),
 ]
-
-Fresh = Annotated[
-    bool,
-    Option(
-        "--fresh",
-        help="Draw new decoys and record nothing. Dangerous: two fresh queries for one file "
-        "usually share only that file, which names it. For experiments and audits.",
-    ),
-]
-Budget = Annotated[
-    float | None,
-    Option(metavar="BITS", help="Refuse a query that takes the bits spent on this server higher."),
-]
-AcceptNarrow = Annotated[
-    bool,
-    Option("--accept-narrow", help="Go on even if a file hides among under half of what is asked."),
-]
-MemoryLedger = Annotated[
-    bool,
-    Option(
-        "--memory-ledger",
-        help="Leave no reading history on disk. The next run then draws new decoys, as --fresh.",
-    ),
-]
-Timeout = Annotated[
-    float,
-    Option(metavar="SECONDS", help="For one attempt, which earns more time as bytes arrive."),
-]
-Retries = Annotated[int, Option(metavar="N", help="Further attempts, each with the same bytes.")]
-
-OwnPopularity = Annotated[
-    Path | None,
-    Option(
-        "--popularity",
-        metavar="TABLE",
-        help="Figures to use in place of the publisher's. They must be public and unrelated to "
-        "your own reading, since your queries show them to the server.",
-    ),
-]
-NameColumn = Annotated[
-    str | None, Option(metavar="COLUMN", help="The table's names, if not name, path or file.")
-]
-CountColumn = Annotated[
-    str | None,
-    Option(metavar="COLUMN", help="Its counts, if not requests, count, views or popularity."),
-]
-SizeColumn = Annotated[
-    str | None, Option(metavar="COLUMN", help="Its sizes, if not bytes or size.")
-]
-Decimal = Annotated[
-    str | None, Option(metavar="MARK", help="Its decimal mark, where 1,234 is ambiguous.")
-]
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="Its code page, such as cp1251, if not Unicode.")
-]
-
-
-class TableOptions(NamedTuple):
-    name_column: str | None = None
-    count_column: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    size_column: str | None = None
 
 
 def read_token(token_file: Path | None) -> str | None:

@@ -40,13 +40,14 @@ class Table:
         if (header := find_header(text.head, columns)) is None:
             raise _no_header(text, columns, hint)
         self._skipped, self.separator, self.header = header
+        self.header_line = self._skipped + 1
         self.position: dict[str, int] = {}
         for role, names in {**columns, **(optional or {})}.items():
             found = _matches(self.header, names)
             if len(found) > 1:
                 both = " and ".join(repr(self.header[position]) for position in found)
                 raise UsageError(
-                    f"{self.name}, line {self._skipped + 1}: the {role} could be in {both}"
+                    f"{self.name}, line {self.header_line}: the {role} could be in {both}"
                     f"{hint or '; keep one of them'}"
                 )
             if found:
@@ -83,7 +84,7 @@ class Table:
             skipinitialspace=self._is_spaced(),
             strict=True,
         )
-        first = line = self._skipped + 1
+        first = line = self.header_line
         while True:
             try:
                 for cells in reader:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
@@ -60,11 +61,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def _progress_lines(label: str) -> Progress:
+    due = time.monotonic() + 3
+
+    def report(done: int, total: int | None) -> None:
+        nonlocal due
+        if total and time.monotonic() > due:
+            due = time.monotonic() + 10
+            say(f"{label}: {done / total:.0%}")
+
+    return report
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """Yields a function of (done, total). It draws on standard error, if that is a terminal."""
+    """Yields a function of (done, total): a bar on a terminal, or else a line now and then."""
     if not sys.stderr.isatty():
-        yield lambda done, total: None
+        yield _progress_lines(label)
         return
     from rich import progress
     from rich.console import Console

@@ -60,7 +60,7 @@ class Retrieval:
         return self._answer.read(*self._span(position))
 
     def write(self, stream: IO[bytes], position: int = 0) -> None:
-        for block in self._answer.blocks(*self._span(position)):
+        for block in self._blocks(position):
             stream.write(block)
 
     def save(self, path: StrPath, position: int = 0) -> None:
@@ -76,7 +76,7 @@ class Retrieval:
                 with open(partial, "xb") as file:
                     if target.exists():
                         partial.chmod(target.stat().st_mode & 0o777)
-                    _write_durably(file, self._answer.blocks(*self._span(position)))
+                    _write_durably(file, self._blocks(position))
                 partial.replace(target)
             finally:
                 partial.unlink(missing_ok=True)
@@ -106,6 +106,9 @@ class Retrieval:
     def _padding(self) -> int:
         sizes, members = self._answer.sizes, set(self._members)
         return sum(sorted(sizes)[-len(members) :]) - sum(sizes[member] for member in members)
+
+    def _blocks(self, position: int) -> Iterator[bytes | memoryview]:
+        return self._answer.blocks(*self._span(position))
 
     def _span(self, position: int) -> tuple[int, int]:
         member = self._members[position]

@@ -1,0 +1,142 @@
+"""Packing a table: rows are sorted on disk by their key's hash, and cut into buckets."""
+
+import sqlite3
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import Self
+
+from wpir_protocol import KeyRule, UsageError, WpirError
+from wpir_protocol._keys import MAX_BUCKET_BYTES, MAX_BUCKETS, canonical_key, encode_row, key_hash
+
+from ._snapshots import Packed, current_catalog, publish
+
+# A store keeps its rule as the table grows, so a small one starts with room to spare.
+_FEWEST_BUCKETS = 256
+_SMALL_BUCKET_BYTES = 4 << 10
+# Past this many, the catalog that every reader downloads costs more than smaller buckets save.
+_PLENTY_OF_BUCKETS = 1 << 16
+_LARGE_BUCKET_BYTES = 256 << 10
+
+Row = tuple[int, Sequence[str | None]]
+
+
+class TablePacker:
+    """`add` the rows, then `publish`. The store is not touched until every row has been read."""
+
+    def __init__(
+        self, store: str, table_name: str, buckets: int | None, ignore_case: bool | None, keep: int
+    ) -> None:
+        if buckets is not None and not 1 <= buckets <= MAX_BUCKETS:
+            raise UsageError(f"the number of buckets must be from 1 to {MAX_BUCKETS:,}")
+        self._store, self._table_name, self._keep = store, table_name, keep
+        current = current_catalog(store)
+        self._earlier = earlier = current.keys if current else None
+        self._buckets = buckets or (earlier.buckets if earlier else None)
+        if ignore_case is None:
+            ignore_case = earlier is not None and earlier.ignore_case
+        self._ignore_case = ignore_case
+        self.rows = self._bytes = 0
+        # A nameless database lives in temporary files, and sorts in bounded memory.
+        self._sorter = sqlite3.connect("")
+        self._sorter.executescript(
+            "PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; PRAGMA cache_size = -32768;"
+            "CREATE TABLE rows (line INTEGER PRIMARY KEY, hash INTEGER, row BLOB)"
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: object, __: object) -> None:
+        self._sorter.close()
+        if isinstance(error, sqlite3.OperationalError):
+            raise WpirError(
+                f"cannot sort the table in temporary files: {error}. They take about twice its "
+                "size; TMPDIR names another folder for them"
+            ) from error
+
+    def add(self, rows: Iterable[Row], columns: Sequence[str], key_position: int) -> None:
+        self._sorter.executemany(
+            "INSERT INTO rows VALUES (?, ?, ?)", self._encoded(rows, key_position)
+        )
+        if not self.rows:
+            raise UsageError(f"{self._table_name} has no rows")
+        buckets = self._buckets or _sensible_buckets(self._bytes)
+        self._rule = KeyRule(buckets, tuple(columns), columns[key_position], self._ignore_case)
+
+    def publish(self, progress: Callable[[int, int | None], None]) -> Packed:
+        packed = publish(self._store, self._files(progress), keys=self._rule, keep=self._keep)
+        if self._earlier and self._earlier.fingerprint != self._rule.fingerprint:
+            warnings.warn(
+                f"the rule from key to bucket changed, from ({self._earlier.fingerprint}) to "
+                f"({self._rule.fingerprint}); clients that have looked keys up will refuse it "
+                "until their users agree",
+                stacklevel=1,
+            )
+        return packed
+
+    def _encoded(self, rows: Iterable[Row], key_position: int) -> Iterator[tuple[int, int, bytes]]:
+        for line, cells in rows:
+            key = cells[key_position]
+            if not key or key.isspace():
+                raise UsageError(f"{self._table_name}, line {line}: the key is empty")
+            canonical = canonical_key(key, self._ignore_case)
+            try:
+                row = encode_row(canonical, cells, key_position)
+            except UnicodeEncodeError:
+                raise UsageError(
+                    f"{self._table_name}, line {line}: a value holds half of a surrogate pair, "
+                    "which is not text"
+                ) from None
+            self.rows += 1
+            self._bytes += len(row)
+            yield line, key_hash(canonical), row
+
+    def _files(
+        self, progress: Callable[[int, int | None], None]
+    ) -> Iterator[tuple[bytes, list[bytes]]]:
+        rule, done = self._rule, 0
+        rows = self._sorter.execute("SELECT hash, row FROM rows ORDER BY hash, line")
+        filled = groupby(rows, lambda row: row[0] * rule.buckets >> 32)
+        next_filled, its_rows = next(filled)
+        for bucket, name in enumerate(rule.bucket_names()):
+            content = bytearray()
+            if bucket == next_filled:
+                for _, row in its_rows:
+                    content += row
+                    if len(content) > MAX_BUCKET_BYTES:
+                        raise self._too_large(bucket)
+                next_filled, its_rows = next(filled, (-1, iter(())))
+            progress(done := done + len(content), self._bytes)
+            yield name, [bytes(content)]
+
+    def _too_large(self, bucket: int) -> UsageError:
+        rows = self._sorter.execute(
+            "SELECT line, hash, length(row) FROM rows WHERE hash * ? >> 32 = ? ORDER BY line",
+            (self._rule.buckets, bucket),
+        )
+        limit = (
+            f"the limit of {MAX_BUCKET_BYTES >> 20} MiB ({MAX_BUCKET_BYTES:,} bytes) for a bucket"
+        )
+        bytes_of: Counter[int] = Counter()
+        for line, hashed, size in rows:
+            bytes_of[hashed] += size
+            if bytes_of[hashed] > MAX_BUCKET_BYTES:
+                return UsageError(
+                    f"{self._table_name}, line {line}: the rows with this line's key pass {limit}; "
+                    "drop or shorten some, or choose a key that fewer rows share"
+                )
+        return UsageError(
+            f"{self._table_name}: with {self._rule.buckets:,} buckets, the rows of several keys "
+            f"together pass {limit}; ask for more with --buckets"
+        )
+
+
+def _sensible_buckets(table_bytes: int) -> int:
+    buckets = _FEWEST_BUCKETS
+    while buckets < MAX_BUCKETS and table_bytes > buckets * (
+        _SMALL_BUCKET_BYTES if buckets < _PLENTY_OF_BUCKETS else _LARGE_BUCKET_BYTES
+    ):
+        buckets *= 2
+    return buckets
