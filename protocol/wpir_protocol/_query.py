@@ -16,6 +16,7 @@ _VERSION = 1
 _GAPS, _BITMAP = 0, 1
 _HEADER_BYTES = 34
 _MAX_VARINT_BYTES = 5
+_MAX_JSON_MARKS = 1000
 
 
 class Query(NamedTuple):
@@ -54,6 +55,9 @@ def decode_binary_query(body: bytes, files_in: Callable[[str], int], max_files: 
 
 def decode_json_query(body: bytes, files_in: Callable[[str], int], max_files: int) -> Query:
     """Check a JSON query. Types are strict: `true`, `1.0` and `"1"` are not 1."""
+    # Megabytes of empty lists or short strings would take thirty times their size once parsed.
+    if sum(map(body.count, b'[{"')) > _MAX_JSON_MARKS:
+        raise _malformed('send {"catalog": ID, "indices": [1, 2]}, with whole numbers in the list')
     try:
         fields = load_object(body, "the query")
     except FormatError as error:

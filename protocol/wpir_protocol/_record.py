@@ -1,7 +1,7 @@
 """One line of the observer's log."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ._catalog_format import MAX_FILES, is_catalog_id
@@ -23,6 +23,15 @@ class Record(NamedTuple):
 def encode_record(record: Record) -> bytes:
     fields = {"version": _VERSION, **record._asdict(), "query": list(record.query)}
     return json.dumps(fields, separators=(",", ":")).encode() + b"\n"
+
+
+def encode_records(queries: Iterable[tuple[str, int, Sequence[int]]], time: int) -> bytes:
+    """What `encode_record` gives for each (catalog, files, query), joined, in far less time."""
+    import pydantic_core  # only servers come here, and clients start faster without it
+
+    line = b'{"version":%d,"catalog":"%%b","files":%%d,"query":%%b,"time":%d}\n' % (_VERSION, time)
+    to_json = pydantic_core.to_json
+    return b"".join([line % (id_.encode(), files, to_json(query)) for id_, files, query in queries])
 
 
 def decode_record(line: bytes | str) -> Record:
