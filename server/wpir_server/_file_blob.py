@@ -1,0 +1,102 @@
+"""Reading a local pack without making the event loop wait for the disk."""
+
+import asyncio
+import mmap
+import os
+import resource
+import weakref
+from collections.abc import AsyncGenerator, Sequence
+from time import monotonic
+from typing import IO
+
+from ._errors import DamagedStoreError, StoreError
+from ._ranges import Range, Ranges
+
+BATCH_BYTES = 256 << 10
+BATCH_RANGES = 256
+
+_NOWAIT: int = getattr(os, "RWF_NOWAIT", 0)
+# A gather from memory takes microseconds. One that takes this long may have met the disk.
+_SLOW_SECONDS = 0.001
+_COLD_SECONDS = 1.0
+
+
+class FileBlob:
+    """It closes when the last answer lets go of it, so a retired snapshot cuts off nobody."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.descriptor = os.dup(file.fileno())
+        weakref.finalize(self, os.close, self.descriptor)
+        self.size = os.fstat(self.descriptor).st_size
+        self._map: mmap.mmap | bytes = b""  # an empty file cannot be mapped
+        if self.size:
+            self._map = mmap.mmap(self.descriptor, 0, access=mmap.ACCESS_READ)
+            self._map.madvise(mmap.MADV_RANDOM)
+        self._can_ask_cache = bool(_NOWAIT)
+        self._probe = [bytearray(1)]
+        self._cold_until = 0.0
+        self._major_faults = _major_faults()
+
+    def is_whole(self) -> bool:
+        return os.lseek(self.descriptor, 0, os.SEEK_END) == self.size
+
+    def gather(self, offsets: memoryview, indices: Sequence[int], began: float) -> bytes | None:
+        """A small answer, at once and from the map; or None, and then it must be streamed."""
+        # Touching the map beyond the end of a file that was cut short would kill the process.
+        if began < self._cold_until or not self.is_whole():
+            return None
+        data, room, parts = self._map, BATCH_BYTES, []
+        for index in indices:
+            start, end = offsets[index], offsets[index + 1]
+            room -= end - start
+            if room < 0:
+                return None
+            parts.append(data[start:end])
+        if (now := monotonic()) - began > _SLOW_SECONDS:
+            before, self._major_faults = self._major_faults, _major_faults()
+            if self._major_faults > before:
+                self._cold_until = now + _COLD_SECONDS
+        return b"".join(parts)
+
+    async def stream(self, ranges: Ranges) -> AsyncGenerator[bytes | memoryview, None]:
+        while ranges.left:
+            yield await self.read(ranges.take(BATCH_BYTES, BATCH_RANGES))
+
+    async def read(self, batch: Sequence[Range]) -> memoryview:
+        """What the page cache holds is read at once, and the rest in a thread."""
+        buffer = memoryview(bytearray(sum([end - start for start, end in batch])))
+        missed, position = [], 0
+        for start, end in batch:
+            part = buffer[position : position + end - start]
+            position += end - start
+            if self._read_cached([part], start) < end - start:
+                missed.append((part, start))
+        if missed:
+            await asyncio.to_thread(self._read_from_disk, missed)
+        return buffer
+
+    def seems_cached(self, start: int, end: int) -> bool:
+        """Whether both ends of a range are in the page cache."""
+        return self._read_cached(self._probe, start) + self._read_cached(self._probe, end - 1) == 2
+
+    def _read_cached(self, buffers: Sequence[memoryview | bytearray], start: int) -> int:
+        if self._can_ask_cache:
+            try:
+                return os.preadv(self.descriptor, buffers, start, _NOWAIT)
+            except BlockingIOError:
+                pass
+            except OSError:
+                self._can_ask_cache = False  # not every file system can tell
+        return 0
+
+    def _read_from_disk(self, parts: Sequence[tuple[memoryview, int]]) -> None:
+        try:
+            for part, start in parts:
+                if os.preadv(self.descriptor, [part], start) < len(part):
+                    raise DamagedStoreError("a pack was cut short while it was being served")
+        except OSError as error:
+            raise StoreError(f"cannot read a pack: {error.strerror}") from error
+
+
+def _major_faults() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_majflt

@@ -1,0 +1,90 @@
+"""Choosing the files of a folder that go into a snapshot."""
+
+import os
+import stat
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+
+from wpir_protocol import UsageError
+
+from ._store import StrPath
+
+# Size, inode and the times of the last write and the last change of any kind.
+Stamp = tuple[int, int, int, int]
+
+
+def stamp(status: os.stat_result) -> Stamp:
+    return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+
+
+def list_files(
+    source: StrPath, hidden: bool, private: Iterable[StrPath]
+) -> list[tuple[bytes, Stamp]]:
+    """Names below `source`, in ascending order. `private` paths are never listed."""
+    walk = _Walk(source, hidden, private)
+    while walk.pending:
+        walk.visit(*walk.pending.pop())
+    if not walk.found:
+        hint = "hidden files are left out without --hidden" if walk.met_hidden else "add some"
+        raise UsageError(f"the folder {os.fspath(source)} is empty: no files to pack; {hint}")
+    return sorted(walk.found)
+
+
+class _Walk:
+    def __init__(self, source: StrPath, hidden: bool, private: Iterable[StrPath]) -> None:
+        self._root = os.path.join(os.path.realpath(os.fsencode(source)), b"")
+        self._hidden = hidden
+        self._private_paths = [os.path.realpath(os.fsencode(path)) + b"/" for path in private]
+        self._private_files: dict[int, int] = {}
+        for path in self._private_paths:
+            with suppress(OSError):
+                status = os.stat(path[:-1])
+                self._private_files[status.st_ino] = status.st_dev
+        self.found: list[tuple[bytes, Stamp]] = []
+        self.met_hidden = False
+        # Each folder to visit comes with the folders above it, which tell a loop of links.
+        self.pending: list[tuple[bytes, tuple[os.stat_result, ...]]] = [
+            (b"", (os.stat(self._root),))
+        ]
+
+    def visit(self, prefix: bytes, above: tuple[os.stat_result, ...]) -> None:
+        for base in os.listdir(self._root + prefix):
+            if base.startswith(b".") and not self._hidden:
+                self.met_hidden = True
+                continue
+            name = prefix + base
+            status = os.lstat(self._root + name)
+            if stat.S_ISLNK(status.st_mode):
+                if reason := self._fault_of_link(name):
+                    _skip(name, reason)
+                    continue
+                status = os.stat(self._root + name)
+            if self._private_files.get(status.st_ino) == status.st_dev:
+                _skip(name, "it is the store, log or a secret of the server itself")
+            elif stat.S_ISREG(status.st_mode):
+                self.found.append((name, stamp(status)))
+            elif not stat.S_ISDIR(status.st_mode):
+                _skip(name, "it is a special file")
+            elif any(os.path.samestat(status, folder) for folder in above):
+                _skip(name, "it is a link to a folder above it")
+            else:
+                self.pending.append((name + b"/", (*above, status)))
+
+    def _fault_of_link(self, name: bytes) -> str | None:
+        try:
+            target = os.path.realpath(self._root + name, strict=True) + b"/"
+        except OSError:
+            return "it is a broken link"
+        if not target.startswith(self._root):
+            return "it is a link that leaves the folder"
+        if not self._hidden and b"/." in target[len(self._root) - 1 :]:
+            return "it is a link to a hidden file"
+        inside = [path for path in self._private_paths if path.startswith(self._root)]
+        if target.startswith(tuple(inside)):
+            return "it is a link to the store, log or a secret of the server itself"
+        return None
+
+
+def _skip(name: bytes, reason: str) -> None:
+    warnings.warn(f"skipped {os.fsdecode(name)}: {reason}", stacklevel=1)

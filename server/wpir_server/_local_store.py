@@ -1,0 +1,155 @@
+"""A store in a folder. Each write goes: write, sync, rename, sync the folder."""
+
+import fcntl
+import os
+import secrets
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from wpir_protocol import UsageError
+
+from ._errors import MissingObjectError, StoreError
+from ._manifest import MANIFEST, OBJECTS
+from ._store import Blob
+
+_CHUNK_BYTES = 1 << 20
+_SPOOL_SUFFIX = ".incoming"
+
+
+def looks_like_store(folder: Path) -> bool:
+    """True also of a store that has lost its manifest, or has not got one yet."""
+    return (folder / MANIFEST).exists() or (folder / OBJECTS).is_dir()
+
+
+class LocalStore:
+    has_one_writer = True
+
+    def __init__(self, location: str) -> None:
+        self._root = Path(location)
+        self.location = str(self._root)
+
+    def read_manifest(self) -> tuple[bytes, str] | None:
+        try:
+            return b"".join(self.chunks(MANIFEST)), ""
+        except MissingObjectError:
+            return None
+
+    def swap_manifest(self, data: bytes, tag: str | None) -> bool:
+        # The lock of `writing` keeps other writers out, so there is no tag to compare.
+        with self.spool() as spool:
+            spool.write(data)
+            self.put(MANIFEST, spool)
+        return True
+
+    def objects(self) -> list[str]:
+        with suppress(MissingObjectError), self._reading(OBJECTS) as folder:
+            return [f"{OBJECTS}/{name}" for name in os.listdir(folder)]
+        return []
+
+    def chunks(self, name: str) -> Iterator[bytes]:
+        with self._reading(name) as path, path.open("rb", buffering=0) as file:
+            while chunk := file.read(_CHUNK_BYTES):
+                yield chunk
+
+    def open_file(self, name: str) -> IO[bytes]:
+        with self._reading(name) as path:
+            return path.open("rb")
+
+    def open_blob(self, name: str) -> Blob:
+        from ._file_blob import FileBlob  # packing does without asyncio
+
+        with self._reading(name), self.open_file(name) as file:
+            return FileBlob(file)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        if self._root.exists() and not self._root.is_dir():
+            raise UsageError(f"{self.location} is a file; a store is a folder")
+        made = [path for path in (self._root, *self._root.parents) if not path.exists()]
+        try:
+            with self._lock():
+                self._refuse_foreign_folder()
+                try:
+                    (self._root / OBJECTS).mkdir(exist_ok=True)
+                    self._delete_spools()
+                    yield
+                finally:
+                    self._tidy(made)
+        except OSError as error:
+            if error.filename and not Path(os.fsdecode(error.filename)).is_relative_to(self._root):
+                raise  # the source's failure, not the store's
+            raise StoreError(
+                f"cannot write to {self.location}: {error.strerror or error}. Its snapshots are "
+                "unharmed; fix that and pack again"
+            ) from error
+
+    def spool(self) -> IO[bytes]:
+        path = self._root / OBJECTS / (secrets.token_hex(8) + _SPOOL_SUFFIX)
+        return path.open("x+b", buffering=_CHUNK_BYTES)
+
+    def put(self, name: str, spool: IO[bytes]) -> None:
+        spool.flush()
+        os.fsync(spool.fileno())
+        target = self._root / name
+        os.replace(spool.name, target)
+        with _opened(target.parent) as folder:
+            os.fsync(folder)
+
+    def delete(self, name: str) -> None:
+        (self._root / name).unlink(missing_ok=True)
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[Path]:
+        path = self._root / name
+        try:
+            yield path
+        except (FileNotFoundError, NotADirectoryError):
+            raise MissingObjectError(f"{path} is missing") from None
+        except OSError as error:
+            raise StoreError(f"cannot read {path}: {error.strerror or error}") from error
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        """The kernel drops this lock when its holder dies, so none is ever left behind."""
+        while True:
+            self._root.mkdir(parents=True, exist_ok=True)
+            with _opened(self._root) as folder:
+                try:
+                    fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    warnings.warn(f"waiting for another pack into {self.location}", stacklevel=1)
+                    fcntl.flock(folder, fcntl.LOCK_EX)
+                # A first pack that failed has removed the folder that we waited for.
+                if self._root.exists() and os.path.samestat(os.fstat(folder), self._root.stat()):
+                    yield
+                    return
+
+    def _refuse_foreign_folder(self) -> None:
+        if not looks_like_store(self._root) and set(os.listdir(self._root)) - {"lost+found"}:
+            raise UsageError(
+                f"{self.location} is not a store and is not empty; name a new or empty folder, "
+                "after the source"
+            )
+
+    def _delete_spools(self) -> None:
+        for path in (self._root / OBJECTS).glob(f"*{_SPOOL_SUFFIX}"):
+            path.unlink()
+
+    def _tidy(self, made: list[Path]) -> None:
+        with suppress(OSError):
+            self._delete_spools()
+            if not (self._root / MANIFEST).exists():
+                for folder in (self._root / OBJECTS, *made):
+                    folder.rmdir()
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,78 @@
+"""The byte ranges of an answer, worked out as they are needed.
+
+A slow reader holds its answer's ranges for long, so a large query is kept in its smallest form.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Range = tuple[int, int]
+
+_BLOCK_FILES = 1024
+
+
+class Ranges:
+    """A queue of (start, end) pairs, none of them empty. `left` counts their bytes."""
+
+    def __init__(self, pairs: Iterable[Range], length: int) -> None:
+        self._pairs = (pair for pair in pairs if pair[0] < pair[1])
+        self._head = next(self._pairs, (0, 0))
+        self.left = length
+
+    @classmethod
+    def of_files(cls, offsets: memoryview, indices: Sequence[int]) -> "Ranges":
+        """File i lies from `offsets[i]` to `offsets[i + 1]`."""
+        if len(indices) <= 64:
+            pairs = [(offsets[index], offsets[index + 1]) for index in indices]
+            return cls(pairs, sum([end - start for start, end in pairs]))
+        edges, chosen = np.asarray(offsets), np.array(indices, np.uint32)
+        length = int(edges[1:][chosen].sum(dtype=np.uint64) - edges[chosen].sum(dtype=np.uint64))
+        if 32 * len(chosen) < len(edges):
+            return cls(_merged(edges, _slices(chosen)), length)
+        members = np.zeros(len(edges), np.bool_)
+        members[chosen] = True
+        return cls(_merged(edges, _set_bits(np.packbits(members))), length)
+
+    @property
+    def next_length(self) -> int:
+        return self._head[1] - self._head[0]
+
+    def take_one(self, max_bytes: int) -> Range:
+        start, end = self._head
+        if end - start > max_bytes:
+            self._head = start + max_bytes, end
+            end = start + max_bytes
+        else:
+            self._head = next(self._pairs, (0, 0))
+        self.left -= end - start
+        return start, end
+
+    def take(self, max_bytes: int, max_ranges: int) -> list[Range]:
+        taken: list[Range] = []
+        floor = max(self.left - max_bytes, 0)
+        while self.left > floor and len(taken) < max_ranges:
+            taken.append(self.take_one(self.left - floor))
+        return taken
+
+
+def _slices(indices: NDArray[np.uint32]) -> Iterator[NDArray[np.int64]]:
+    for first in range(0, len(indices), _BLOCK_FILES):
+        yield indices[first : first + _BLOCK_FILES].astype(np.int64)
+
+
+def _set_bits(bitmap: NDArray[np.uint8]) -> Iterator[NDArray[np.int64]]:
+    for first in range(0, 8 * len(bitmap), _BLOCK_FILES):
+        bits = np.unpackbits(bitmap[first // 8 : (first + _BLOCK_FILES) // 8])
+        if bits.any():
+            yield np.flatnonzero(bits) + first
+
+
+def _merged(edges: NDArray[np.int64], blocks: Iterable[NDArray[np.int64]]) -> Iterator[Range]:
+    """One range for each run of files that lie side by side."""
+    for block in blocks:
+        starts, ends = edges[block], edges[block + 1]
+        breaks = starts[1:] != ends[:-1]
+        starts, ends = starts[np.append(True, breaks)], ends[np.append(breaks, True)]
+        yield from zip(starts.data, ends.data, strict=True)

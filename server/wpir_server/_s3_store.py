@@ -1,0 +1,132 @@
+"""A store in an S3 bucket, through obstore. Keys and endpoint come from the AWS_* variables."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from typing import IO
+
+import obstore
+from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
+
+from wpir_protocol import UsageError
+
+from ._errors import StoreError
+from ._manifest import MANIFEST, OBJECTS
+from ._s3_blob import ReadAhead, S3Blob, translating_errors
+from ._store import Blob
+
+_CHUNK_BYTES = 1 << 20
+_PART_BYTES = 8 << 20
+_MAX_PARTS = 10_000
+
+
+class S3Store:
+    has_one_writer = False
+
+    def __init__(self, url: str) -> None:
+        self.location = url.rstrip("/")
+        bucket, _, prefix = url.removeprefix("s3://").partition("/")
+        if not re.fullmatch(r"[A-Za-z0-9._-]+", bucket):
+            raise UsageError(f"{url} names no bucket; write it like s3://bucket/prefix")
+        names = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
+        endpoint = next(filter(None, map(os.environ.get, names)), "https://")
+        if not re.fullmatch(r"https://|https?://[\w.:\[\]-]+(/\S*)?", endpoint):
+            raise UsageError("AWS_ENDPOINT_URL is not a URL; write it like https://s3.example.org")
+        try:
+            self._bucket = obstore.store.S3Store(
+                bucket,
+                prefix=prefix.strip("/") or None,
+                client_options={
+                    # Whoever names an http:// endpoint means it.
+                    "allow_http": endpoint.startswith("http://"),
+                    # Only silence is limited: a whole pack may take hours to arrive.
+                    "timeout": timedelta(days=1),
+                    "read_timeout": timedelta(seconds=30),
+                },
+                retry_config={
+                    "max_retries": 10,
+                    "retry_timeout": timedelta(seconds=5),
+                    "backoff": {"max_backoff": timedelta(seconds=1)},
+                },
+            )
+        except (BaseError, ValueError) as error:
+            raise UsageError(f"cannot use {url}: {str(error).splitlines()[0]}") from None
+        self._read_ahead = ReadAhead()
+
+    def read_manifest(self) -> tuple[bytes, str] | None:
+        with translating_errors(f"{self.location}/{MANIFEST}"):
+            try:
+                result = obstore.get(self._bucket, MANIFEST)
+            except FileNotFoundError:
+                return None
+            tag = result.meta["e_tag"] or ""
+            return bytes(result.bytes()), tag
+
+    def swap_manifest(self, data: bytes, tag: str | None) -> bool:
+        with translating_errors(f"{self.location}/{MANIFEST}"):
+            try:
+                obstore.put(
+                    self._bucket, MANIFEST, data, mode="create" if tag is None else {"e_tag": tag}
+                )
+            except (AlreadyExistsError, PreconditionError):
+                return False
+        return True
+
+    def objects(self) -> list[str]:
+        with translating_errors(self.location):
+            return [meta["path"] for meta in obstore.list(self._bucket, OBJECTS).collect()]
+
+    def chunks(self, name: str) -> Iterator[bytes]:
+        with translating_errors(f"{self.location}/{name}"):
+            for chunk in obstore.get(self._bucket, name).stream(_CHUNK_BYTES):
+                yield bytes(chunk)
+
+    def open_file(self, name: str) -> IO[bytes]:
+        with _using_temporary_files(), ExitStack() as on_failure:
+            copy = on_failure.enter_context(self.spool())
+            copy.writelines(self.chunks(name))
+            copy.seek(0)
+            on_failure.pop_all()
+            return copy
+
+    def open_blob(self, name: str) -> Blob:
+        where = f"{self.location}/{name}"
+        with translating_errors(where):
+            size = obstore.head(self._bucket, name)["size"]
+        return S3Blob(self._bucket, name, size, where, self._read_ahead)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        self.objects()  # a missing bucket is reported before the work, not after it
+        with _using_temporary_files():
+            yield
+
+    def spool(self) -> IO[bytes]:
+        return tempfile.TemporaryFile(buffering=_CHUNK_BYTES)
+
+    def put(self, name: str, spool: IO[bytes]) -> None:
+        size = spool.seek(0, os.SEEK_END)
+        spool.seek(0)
+        part = max(_PART_BYTES, size // _MAX_PARTS + 1)
+        with translating_errors(f"{self.location}/{name}"):
+            obstore.put(self._bucket, name, spool, chunk_size=part, max_concurrency=4)
+
+    def delete(self, name: str) -> None:
+        with translating_errors(f"{self.location}/{name}"):
+            obstore.delete(self._bucket, name)
+
+
+@contextmanager
+def _using_temporary_files() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.filename:
+            raise  # temporary files have no name, so this is the source's failure
+        raise StoreError(
+            f"cannot write a temporary file in {tempfile.gettempdir()}: {error.strerror}; "
+            "make room there, or set TMPDIR"
+        ) from error

@@ -1,0 +1,81 @@
+"""Answering a small query straight from the parser's callback.
+
+A task, a scope and two writes cost as much as the answer itself. So an ordinary query is held
+back from ASGI until its body is here, and goes to the same `Service.answer` as any other. All
+that is unusual, every refusal included, then takes the ordinary way.
+"""
+
+from time import monotonic
+from typing import Any
+
+from wpir_protocol import Problem
+
+from ._connection import LimitedConnection
+from ._gate import ANSWER_HEADERS, QUERY_PATH
+from ._limits import MAX_HEAD_BYTES
+from ._responses import ANSWER
+from ._service import Service
+
+_URL = QUERY_PATH.encode()
+_MAX_BODY_BYTES = 4096
+_HEAD = b"HTTP/1.1 200 OK\r\n%b: %b\r\n" + b"".join(b"%b: %b\r\n" % h for h in ANSWER_HEADERS)
+_HEAD += b"content-length: %d\r\n\r\n"
+
+
+class ShortcutConnection(LimitedConnection):
+    def __init__(self, service: Service, **uvicorn_arguments: Any) -> None:
+        super().__init__(service, **uvicorn_arguments)
+        self._max_body_bytes = min(_MAX_BODY_BYTES, service.limits.max_body_bytes)
+        self._held_body: bytes | None = None
+        self._content_type = b""
+
+    def on_headers_complete(self) -> None:
+        parser, fields = self.parser, dict(self.headers)
+        if (
+            self.url == _URL
+            and 0 < int(fields.get(b"content-length", 0)) <= self._max_body_bytes
+            and self.head_bytes <= MAX_HEAD_BYTES
+            and parser.get_method() == b"POST"
+            and parser.get_http_version() == "1.1"
+            and parser.should_keep_alive()
+            and not (self.expect_100_continue or parser.should_upgrade())
+            and self.service.admits(self.headers)
+        ):
+            self._held_body, self._content_type = b"", fields.get(b"content-type", b"")
+        else:
+            super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        if self._held_body is None:
+            super().on_body(body)
+        else:
+            self._held_body += body
+
+    def on_message_complete(self) -> None:
+        body, self._held_body = self._held_body, None
+        if body is not None:
+            if self._answer_at_once(body):
+                return
+            super().on_headers_complete()
+            super().on_body(body)
+        super().on_message_complete()
+
+    def _answer_at_once(self, body: bytes) -> bool:
+        date = self.server_state.default_headers
+        if self.is_deaf or self._running or self.flow.write_paused or not date:
+            return False
+        if self.transport.is_closing():
+            return True
+        began = monotonic()
+        try:
+            answer = self.service.answer(body, self._content_type)
+        except Problem:
+            return False
+        if not isinstance(answer, bytes):
+            self.scope[ANSWER] = answer  # type: ignore[literal-required]
+            return False
+        self.transport.writelines((_HEAD % (*date[0], len(answer)), answer))
+        self.head_bytes, self.is_reading_request = 0, False
+        self.waiting_since = now = monotonic()
+        self.service.metrics.answered(now - began)
+        return True
