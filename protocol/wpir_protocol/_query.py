@@ -1,7 +1,7 @@
 """A query on the wire: the compact binary form and the two JSON forms."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -101,21 +101,34 @@ def _decode_gaps(payload: bytes, files: int, max_files: int) -> Sequence[int]:
     if len(payload) > max_files:
         _check_count(int((np.frombuffer(payload, np.uint8) < 0x80).sum()), max_files)
     indices = []
-    index, shift = 0, 0
-    for byte in payload:
-        index += (byte & 0x7F) << shift
-        if byte > 0x7F:
-            shift += 7
-            if shift == 7 * _MAX_VARINT_BYTES:
-                raise _malformed(f"a gap takes more than {_MAX_VARINT_BYTES} bytes")
-        elif shift and not byte:
-            raise _malformed("a gap is not in its shortest form")
-        else:
+    index, rest = -1, iter(payload)
+    try:
+        # Gaps of one and two bytes are spelled out: this loop is a tenth of a small retrieval.
+        for gap in rest:
+            if gap > 0x7F:
+                high = next(rest)
+                if not 0 < high < 0x80:
+                    high = _rest_of_gap(high, rest)
+                gap += high * 0x80 - 0x80
+            index += gap + 1
             indices.append(index)
-            index, shift = index + 1, 0
-    if shift:
-        raise _malformed("the last gap is cut short")
+    except StopIteration:
+        raise _malformed("the last gap is cut short") from None
     return indices
+
+
+def _rest_of_gap(byte: int, rest: Iterator[int]) -> int:
+    """The value of a gap's bytes after its first, starting with `byte`."""
+    value, shift = 0, 0
+    while byte > 0x7F:
+        value += (byte - 0x80) << shift
+        shift += 7
+        if shift == 7 * (_MAX_VARINT_BYTES - 1):
+            raise _malformed(f"a gap takes more than {_MAX_VARINT_BYTES} bytes")
+        byte = next(rest)
+    if not byte:
+        raise _malformed("a gap is not in its shortest form")
+    return value + (byte << shift)
 
 
 def _decode_bitmap(payload: bytes, files: int, max_files: int) -> Sequence[int]:
