@@ -24,13 +24,15 @@ def advise(plan: "Plan") -> None:
             f"the largest, and {plan.max_cover:,} for the smallest"
         )
     if (popularity := plan._collection.popularity) is not None:
-        weight = plan.files / 2**plan.maxl
+        weight, top = plan.files / 2**plan.maxl, popularity.max() / popularity.sum()
         if plan.guess > _MUCH_EASIER / weight:
-            remedy = "" if plan.scheme == "popularity" else "; --scheme popularity hides better"
+            # Bands of like popularity hold the guess to about this.
+            helps = plan.scheme != "popularity" and plan.guess > top + 1 / weight
+            remedy = "; --scheme popularity hides better" if helps else ""
             warn(
                 f"some files are far more popular than others, so under the {plan.scheme} scheme "
                 f"the server guesses right {percent(plan.guess)} of the time, not 1 in "
-                f"{weight:,.0f} ({percent(popularity.max() / popularity.sum())} with no query at "
+                f"{weight:,.0f} ({percent(top)} with no query at "
                 f"all){remedy}"
             )
 

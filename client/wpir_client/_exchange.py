@@ -127,8 +127,11 @@ class Exchanger:
                 f"{self.address} sent a redirect ({said}), which is never followed; "
                 "use the server's own address"
             )
-        if path == "/v1/info" and not problem.code and status < 500 and status != 429:
-            return ServerError(f"{self.address} is not a wpir server: {path} gave {said}")
+        unexplained = not problem.code and status < 500 and status != 429
+        if path == "/v1/info" and (status == 404 or unexplained):
+            return ServerError(
+                f"{self.address} is not a wpir server: {path} gave {said}. Check the address"
+            )
         return ServerError(f"{self.address} refused the request ({said})")
 
 

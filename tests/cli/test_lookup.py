@@ -1,0 +1,270 @@
+import csv
+import gzip
+import io
+import itertools
+import json
+import re
+import unicodedata
+from hashlib import sha256
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from tests.support.command import wpir
+from tests.support.hostile import HostileServer
+from tests.support.servers import running_server
+from wpir_client import AsyncClient, Client, KeyRuleError, Privacy, VerificationError
+from wpir_protocol import KeyRule
+from wpir_protocol._keys import encode_row
+from wpir_server import _pack_table
+from wpir_server._snapshots import current_catalog
+
+PHONES = 'phone,owner,note\n+4712345678,NA,1e5\n007,"Bond, J","say ""hi""\r\nbye"\n007,M,\n'
+BOND = [
+    {"phone": "007", "owner": "Bond, J", "note": 'say "hi"\r\nbye'},
+    {"phone": "007", "owner": "M", "note": ""},
+]
+RULE = KeyRule(32, ("key", "value"), "key")
+
+
+@pytest.fixture
+def pack(tmp_path):
+    def pack(content, key, *flags, name="table.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return wpir("pack", tmp_path / name, tmp_path / "store", "--key", key, *flags)
+
+    return pack
+
+
+@pytest.fixture(scope="module")
+def shared_server(tmp_path_factory):
+    """Gives a function that packs a table into a running server's store, and a client for it."""
+    folder = tmp_path_factory.mktemp("tables")
+
+    def packed(content, key, *flags, name="table.csv"):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        ran = wpir("pack", folder / name, folder / "store", "--key", key, "--buckets=8", *flags)
+        assert ran.status == 0, ran.said
+        return ran.shown.strip()
+
+    def client_for(*args, **options):
+        # Pinned, so that it need not wait for the server to notice the new snapshot.
+        return Client(server.url, Privacy(cover=2), catalog=packed(*args, **options), fresh=True)
+
+    packed(PHONES, "phone")
+    with running_server(folder / "store") as server:
+        yield client_for
+
+
+def buckets(rows, rule=RULE):
+    """Files for a hostile server, by the rule in docs/protocol.md."""
+    files = [b""] * rule.buckets
+    for key, value in rows.items():
+        number = int.from_bytes(sha256(b"wpir-key-1\0" + key.encode()).digest()[:4])
+        files[number * rule.buckets >> 32] += encode_row(key.encode(), [key, value], 0)
+    return {f"bucket-{number:08}": content for number, content in enumerate(files)}
+
+
+def keys_of_bucket(bucket):
+    return (key for key in map("k{}".format, itertools.count()) if RULE.bucket(key) == bucket)
+
+
+async def test_values_stay_text_through_both_clients_and_the_command(pack, tmp_path, home):
+    assert "packed 3 rows in 256 buckets" in pack(PHONES, "phone").said
+    with running_server(tmp_path / "store") as server:
+        with Client(server.url) as client:
+            assert client.lookup("007") == BOND
+            assert client.lookup("7") == []
+            assert client.plan.scheme == "partition"
+        async with AsyncClient(server.url) as client:
+            assert await client.lookup("007") == BOND
+        by_argument = wpir("lookup", server.url, "+4712345678", "absent", "007")
+        piped = wpir(
+            "lookup", server.url, stdin="+4712345678\r\nabsent\r\n\r\n007".encode("utf-16")
+        )
+        assert wpir("lookup", server.url).status == 2
+    assert piped.shown == by_argument.shown
+    assert list(map(json.loads, piped.shown.splitlines())) == [
+        {"key": "+4712345678", "rows": [{"phone": "+4712345678", "owner": "NA", "note": "1e5"}]},
+        {"key": "absent", "rows": []},
+        {"key": "007", "rows": BOND},
+    ]
+    assert "each hid among 32 of 256 buckets" in piped.said
+    kept = b"".join(path.read_bytes() for path in home.rglob("*") if path.is_file())
+    assert b"bucket-" in kept
+    assert b"4712345678" not in kept
+
+
+cells = st.text(st.characters(codec="utf-8") | st.sampled_from(',;\t"\r\n '), max_size=8)
+keys = st.sampled_from(["a", "A", "é", "e\u0301", " a"]) | cells.filter(str.strip)
+
+
+@settings(max_examples=60, suppress_health_check=list(HealthCheck))
+@given(
+    st.lists(st.tuples(cells, keys, cells), min_size=1, max_size=12),
+    st.sampled_from([",", ";", "\t", "jsonl"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_any_table_comes_back_row_for_row(shared_server, table, form, encoding):
+    rows = [dict(zip(("before", "key", "after"), row, strict=True)) for row in table]
+    text = io.StringIO(newline="")
+    if form == "jsonl":
+        text.writelines(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
+    else:
+        csv.writer(text, delimiter=form).writerows([rows[0].keys(), *table])
+    expected = {}
+    for row in rows:
+        expected.setdefault(unicodedata.normalize("NFC", row["key"]), []).append(row)
+    with shared_server(text.getvalue().encode(encoding), "key", "--exact-case") as client:
+        assert client.lookup_many([*expected, "not in any table"]) == [*expected.values(), []]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "key", "rows"),
+    [
+        ("t.txt", 'one\r\n\r\nk, "q" \r\nthree', 'k, "q" ', [{"id": 'k, "q" '}]),
+        (
+            "t.txt.gz",
+            gzip.compress(b"ABCDEF01:007\r\n"),
+            "ABCDEF01",
+            [{"id": "ABCDEF01", "count": "007"}],
+        ),
+        ("t.tsv", 'id\tv\nk\t"5" disk\n', "k", [{"id": "k", "v": '"5" disk'}]),
+        ("t.txt", "Export\n ID ;v\nk;1,5\n", "k", [{"ID": "k", "v": "1,5"}]),
+        ("t.csv", "id\nk\n", "id", []),
+        (
+            "t.jsonl",
+            '{"id":1.50,"n":1e5}\n{"o": {"a": [1.0, "}"]}, "id": "1.50", "b": true, "z": null}\n',
+            "1.50",
+            [
+                {"id": "1.50", "n": "1e5"},
+                {"id": "1.50", "o": '{"a": [1.0, "}"]}', "b": "true", "z": "null"},
+            ],
+        ),
+    ],
+    ids=["list", "hashes", "unquoted tsv", "titled", "one column", "jsonl"],
+)
+def test_each_format(shared_server, name, content, key, rows):
+    with shared_server(content, "id", name=name) as client:
+        assert client.lookup(key) == rows
+
+
+def test_case_is_ignored_only_when_packed_so(shared_server):
+    with shared_server("k\nStraße\n", "k", "--ignore-case") as client:
+        assert client.lookup("STRASSE") == [{"k": "Straße"}]
+    with shared_server("k\nStraße\n", "k", "--exact-case") as client:
+        assert client.lookup("straße") == []
+
+
+def test_the_rule_stays_when_the_table_grows(pack, tmp_path):
+    pack("k\na\n", "k", "--buckets", 7, "--ignore-case")
+    assert "warning" not in pack("k\n" + "".join(f"{n}\n" for n in range(5000)), "k").said
+    assert current_catalog(tmp_path / "store").keys == KeyRule(7, ("k",), "k", True)
+    assert "the rule from key to bucket changed" in pack("k\na\n", "k", "--buckets", 9).said
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("t.csv", "number,owner\n1,a\n", "line 1: the header has no column called 'phone'"),
+        ("t.txt", "number,owner\n1,a\n", "line 1: the header has no column called 'phone'"),
+        ("t.csv", "phone,owner\n1,a\n2\n", "line 3: the row has 1 cells"),
+        ("t.csv", 'phone,owner\n1,"a\nb"\n,c\n', "line 4: the key is empty"),
+        ("t.csv", "phone,a,a\n1,2,3\n", "line 1: two columns are called 'a'"),
+        ("t.csv", "phone,owner\n", "has no rows"),
+        ("t.csv", "phone,v\n1,a\n" + f"2,{'x' * 400}\n" * 4, "line 5: .* key pass the limit"),
+        ("t.jsonl", '{"phone": "1"}\n{"number": "2"}\n', "line 2: there is no field 'phone'"),
+        ("t.jsonl", '{"phone": "1"}\n{"phone": \n', "line 2: this is not JSON"),
+        ("t.jsonl", '{"phone": null}\n', "line 1: the key is null"),
+        ("t.jsonl", '{"phone": "\\ud800"}\n', "line 1: .* surrogate"),
+        ("t.jsonl", "[1]\n", "line 1: each line must hold one JSON object"),
+        ("t.txt", "ABCDEF:1\nABCDEG:2\n", "line 2: this is not hex digits"),
+    ],
+    ids=lambda value: "",
+)
+def test_a_bad_table_names_its_line_and_leaves_the_store(
+    pack, tmp_path, monkeypatch, name, content, message
+):
+    monkeypatch.setattr(_pack_table, "MAX_BUCKET_BYTES", 1000)
+    store = tmp_path / "store"
+    assert pack(content, "phone", name=name).status == 2
+    assert not store.exists()
+    pack(PHONES, "phone")
+    before = {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+    ran = pack(content, "phone", name=name)
+    assert ran.status == 2
+    assert re.search(message, ran.said), ran.said
+    assert {path: path.read_bytes() for path in store.rglob("*") if path.is_file()} == before
+
+
+@pytest.mark.parametrize("scheme", [None, "subset"])
+@pytest.mark.parametrize("way", ["Client", "AsyncClient", "command"])
+async def test_present_and_absent_keys_of_a_bucket_cause_identical_traffic(
+    way, scheme, tmp_path, monkeypatch
+):
+    present, absent = itertools.islice(keys_of_bucket(5), 2)
+    privacy, traffic, found = Privacy(cover=4, scheme=scheme), [], []
+    with HostileServer(files := buckets({present: "yes"}), keys=RULE) as server:
+        # The first lookup only fills the cache. By default the others are on two new devices.
+        for device, key in enumerate([present, present, absent]):
+            if scheme is None:
+                monkeypatch.setenv("WPIR_HOME", str(tmp_path / str(device)))
+            server.start_over(files, keys=RULE)
+            if way == "Client":
+                with Client(server.url, privacy) as client:
+                    found.append(client.lookup(key))
+            elif way == "AsyncClient":
+                async with AsyncClient(server.url, privacy) as client:
+                    found.append(await client.lookup(key))
+            else:
+                flags = ["--cover=4", *([f"--scheme={scheme}"] if scheme else [])]
+                found.append(wpir("lookup", server.url, key, *flags).json["rows"])
+            traffic.append(server.traffic)
+    assert found[1:] == [[{"key": present, "value": "yes"}], []]
+    assert traffic[1] == traffic[2]
+    assert len(server.queries[0]) == 4
+
+
+@pytest.mark.parametrize("bad", [b"no mark", b"\xffk", b"\xffk\xfe\xfe\xfe", b"\xffk\xfe\xfe\xc3"])
+def test_a_malformed_bucket_fails_every_key_alike(bad):
+    rows = {next(keys_of_bucket(bucket)): "v" for bucket in range(32)}
+    messages = set()
+    with (
+        HostileServer({**buckets(rows), "bucket-00000009": bad}, keys=RULE) as server,
+        Client(server.url, Privacy(cover=32)) as client,
+    ):
+        for key in [*rows, "absent"]:
+            with pytest.raises(VerificationError, match="malformed bucket") as caught:
+                client.lookup(key)
+            messages.add(str(caught.value))
+    assert len(messages) == len({request.raw for request in server.traffic[2:]}) == 1
+    assert len(server.queries) == 33
+
+
+def test_a_changed_rule_is_refused_until_the_caller_agrees():
+    other = KeyRule(33, RULE.columns, "key")
+    with HostileServer(buckets({"k": "v"}), keys=RULE) as server:
+        assert wpir("lookup", server.url, "k", "--cover=4").json["rows"]
+        server.publish(buckets({"k": "v"}, other), keys=other)
+        with Client(server.url) as client, pytest.raises(KeyRuleError):
+            client.lookup("k")
+        refused = wpir("lookup", server.url, "k", "--cover=4")
+        assert (refused.status, len(server.queries)) == (1, 1)
+        assert "--accept-new-rule" in refused.said
+        assert wpir("lookup", server.url, "k", "--cover=4", "--accept-new-rule").json["rows"]
+        assert wpir("lookup", server.url, "k", "--cover=4").json["rows"]
+
+
+def test_lookups_share_the_budget():
+    with HostileServer(buckets({}), keys=RULE) as server:
+        ran = wpir("lookup", server.url, "k", "--leakage=3", "--budget=2.9")
+    assert (ran.status, server.queries) == (1, [])
+    assert "budget" in ran.said
+
+
+def test_a_store_of_plain_files_says_what_to_use():
+    with HostileServer({"a": b""}) as server:
+        ran = wpir("lookup", server.url, "a")
+    assert (ran.status, server.queries) == (2, [])
+    assert "wpir get" in ran.said
