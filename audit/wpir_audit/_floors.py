@@ -1,0 +1,94 @@
+"""Floors under the leakage, from how well some guesser g names the wanted file.
+
+With every file counted equally, MaxL ≥ log Σ_m E[g(m|Q) | m], and MI ≥ log M + E[log g(m|Q)]
+(Barber and Agakov). The blind guesser g = 1/|Q| needs only the sizes of the queries, and meets
+both floors if the client is honest.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ._bounds import lower_mean
+from ._demand import equal_shares
+from ._result import Stage
+from ._samples import Floats, Ints
+
+# A guesser keeps at least 2**-4 of its belief spread evenly, so no miss costs without limit.
+_DOUBT_BITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """`scores` are g for MaxL, and log2(M g) + `offset` for MI, so none is negative."""
+
+    metric: str
+    files: int
+    demand: str
+    error: float
+    wanted: Ints
+    scores: Floats
+    offset: float = 0.0
+    # A blind guesser favors no file, so the files never wanted may be taken to be like the rest.
+    is_blind: bool = False
+
+    @cached_property
+    def estimate(self) -> float:
+        return self._bits(self._mean, 1.0 if self.is_blind else self.coverage)
+
+    @cached_property
+    def lower(self) -> float:
+        mean = lower_mean(self.scores, self.error, self._shares)
+        if self.demand == "assumed uniform" and mean:
+            # Take out whatever is owed to a skew too slight to be noticed.
+            balanced = np.average(self.scores, weights=equal_shares(self.wanted))
+            mean *= min(float(balanced) / self._mean, 1.0)
+        return self._bits(mean, self.coverage)
+
+    @cached_property
+    def coverage(self) -> float:
+        """The share of all files that the scores speak for. The others count as never guessed."""
+        return 1.0 if self._shares is None else round(self._shares.sum()) / self.files
+
+    @property
+    def effective_samples(self) -> float:
+        shares = self._shares
+        return len(self.scores) if shares is None else shares.sum() ** 2 / (shares**2).sum()
+
+    def stages(self) -> Iterator[Stage]:
+        total = len(self.scores)
+        for count in np.unique(np.geomspace(min(10, total), total, 12).round().astype(int)):
+            part = replace(self, wanted=self.wanted[:count], scores=self.scores[:count])
+            yield Stage(int(count), part.estimate, part.lower)
+
+    @cached_property
+    def _shares(self) -> Floats | None:
+        return equal_shares(self.wanted) if self.demand == "any" else None
+
+    @cached_property
+    def _mean(self) -> float:
+        return float(np.average(self.scores, weights=self._shares))
+
+    def _bits(self, mean: float, coverage: float) -> float:
+        if self.metric == "mi":
+            return max(mean * coverage - self.offset, 0.0)
+        return math.log2(max(self.files * coverage * mean, 1.0))
+
+
+def size_floor(
+    metric: str, files: int, demand: str, error: float, wanted: Ints, weights: Ints | Floats
+) -> Floor:
+    scores = np.log2(files / weights) if metric == "mi" else 1 / weights
+    return Floor(metric, files, demand, error, wanted, scores, is_blind=True)
+
+
+def information_scores(
+    beliefs: Floats, weights: Ints, files: int, heaviest: int
+) -> tuple[Floats, float]:
+    """The scores and the offset of an MI floor. `heaviest` must come from training samples."""
+    offset = max(math.log2(heaviest / files) + _DOUBT_BITS, 0.0)
+    least = 2**-offset / files
+    return np.log2((1 - least * weights) * beliefs / least + 1), offset
