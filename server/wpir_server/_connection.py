@@ -45,7 +45,8 @@ class LimitedConnection(HttpToolsProtocol):
             # Any unsent byte pauses writing, so a resumed writer finds the transport empty.
             transport.set_write_buffer_limits(0)
         metrics, limits = self.service.metrics, self.service.limits
-        if metrics.total(CONNECTIONS) >= limits.max_connections:
+        # An encrypted connection is still counted once for its handshake.
+        if metrics.total(CONNECTIONS) - (self.scheme == "https") >= limits.max_connections:
             self.refuse(limits.passed("max_connections", 503, "too many connections are open"))
         else:
             self._is_counted = True

@@ -28,10 +28,11 @@ class FileBlob:
         self.descriptor = os.dup(file.fileno())
         weakref.finalize(self, os.close, self.descriptor)
         self.size = os.fstat(self.descriptor).st_size
-        self._map: mmap.mmap | bytes = b""  # an empty file cannot be mapped
+        self._view = memoryview(b"")  # an empty file cannot be mapped
         if self.size:
-            self._map = mmap.mmap(self.descriptor, 0, access=mmap.ACCESS_READ)
-            self._map.madvise(mmap.MADV_RANDOM)
+            mapped = mmap.mmap(self.descriptor, 0, access=mmap.ACCESS_READ)
+            mapped.madvise(mmap.MADV_RANDOM)
+            self._view = memoryview(mapped)
         self._can_ask_cache = bool(_NOWAIT)
         self._probe = [bytearray(1)]
         self._cold_until = 0.0
@@ -45,18 +46,16 @@ class FileBlob:
         # Touching the map beyond the end of a file that was cut short would kill the process.
         if began < self._cold_until or not self.is_whole():
             return None
-        data, room, parts = self._map, BATCH_BYTES, []
-        for index in indices:
-            start, end = offsets[index], offsets[index + 1]
-            room -= end - start
-            if room < 0:
-                return None
-            parts.append(data[start:end])
+        data = self._view
+        parts = [data[offsets[index] : offsets[index + 1]] for index in indices]
+        if sum(map(len, parts)) > BATCH_BYTES:
+            return None
+        answer = b"".join(parts)
         if (now := monotonic()) - began > _SLOW_SECONDS:
             before, self._major_faults = self._major_faults, _major_faults()
             if self._major_faults > before:
                 self._cold_until = now + _COLD_SECONDS
-        return b"".join(parts)
+        return answer
 
     async def stream(self, ranges: Ranges) -> AsyncGenerator[bytes | memoryview, None]:
         while ranges.left:

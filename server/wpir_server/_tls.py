@@ -1,9 +1,10 @@
 """TLS, started after a connection is accepted, so that a slow handshake meets the limits too."""
 
 import asyncio
+import socket
 import ssl
 from collections.abc import Callable
-from typing import cast
+from typing import ClassVar, cast
 
 from wpir_protocol import UsageError
 
@@ -38,52 +39,40 @@ def load_context(certificate: StrPath, key: StrPath | None) -> ssl.SSLContext:
 
 
 class Handshake(asyncio.Protocol):
-    """Holds a connection until it is encrypted, and then hands it to the HTTP protocol."""
+    """Counts a connection until it is encrypted, when the HTTP protocol takes it over."""
+
+    _running: ClassVar[set[asyncio.Task[None]]] = set()
 
     def __init__(
         self, context: ssl.SSLContext, service: Service, http: Callable[[], asyncio.Protocol]
     ) -> None:
         self._context, self._service, self._http = context, service, http
-        self._early = bytearray()
-        self._is_lost = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        plain = cast(asyncio.Transport, transport)
-        most = self._service.limits.max_connections + _SPARE_HANDSHAKES
-        if self._service.metrics.total(CONNECTIONS) >= most:
-            self._service.metrics.refused(503)
-            plain.abort()
-            return
-        self._service.metrics.add(CONNECTIONS)
-        plain.pause_reading()
-        self._task = asyncio.ensure_future(self._shake_hands(plain))
-
-    def data_received(self, data: bytes) -> None:
-        self._early += data
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._is_lost = True
-
-    async def _shake_hands(self, plain: asyncio.Transport) -> None:
+        metrics, limits = self._service.metrics, self._service.limits
         try:
-            secure = await asyncio.get_running_loop().start_tls(
-                plain,
-                self,
-                self._context,
-                server_side=True,
+            if metrics.total(CONNECTIONS) >= limits.max_connections + _SPARE_HANDSHAKES:
+                metrics.refused(503)
+                return
+            # Not `start_tls`: the plain transport could read the client's hello before it runs.
+            connection = transport.get_extra_info("socket").dup()
+        finally:
+            cast(asyncio.Transport, transport).abort()
+        metrics.add(CONNECTIONS)
+        task = asyncio.ensure_future(self._shake_hands(connection))
+        self._running.add(task)
+        task.add_done_callback(self._running.discard)
+
+    async def _shake_hands(self, connection: socket.socket) -> None:
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(
+                self._http,
+                connection,
+                ssl=self._context,
                 ssl_handshake_timeout=self._service.limits.request_timeout,
                 ssl_shutdown_timeout=_CLOSE_SECONDS,
             )
-        except (OSError, RuntimeError):
-            secure = None
+        except OSError:
+            connection.close()
         finally:
             self._service.metrics.add(CONNECTIONS, -1)
-        if secure is None or self._is_lost or secure.is_closing():
-            plain.abort()
-            return
-        http = self._http()
-        secure.set_protocol(http)
-        http.connection_made(secure)
-        if self._early:
-            http.data_received(bytes(self._early))
-        self._early.clear()
