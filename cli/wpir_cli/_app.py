@@ -55,6 +55,8 @@ def build_app(first_word: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    # httpx loads its own command line if it can, which takes a sixth of the time of `wpir get`.
+    sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     try:
         try:
