@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._catalog_format import is_catalog_id
+from ._catalog_format import MAX_FILES, is_catalog_id
 from ._errors import FormatError, Problem, UsageError, load_object
 
 QUERY_TYPE = "application/vnd.wpir.query"
@@ -17,6 +17,7 @@ _GAPS, _BITMAP = 0, 1
 _HEADER_BYTES = 34
 _MAX_VARINT_BYTES = 5
 _MAX_JSON_MARKS = 1000
+_EMPTY = "the query is empty; ask for at least one file"
 
 
 class Query(NamedTuple):
@@ -73,13 +74,20 @@ def decode_json_query(body: bytes, files_in: Callable[[str], int], max_files: in
     form, values = fields.popitem()
     if not isinstance(values, list) or not set(map(type, values)) <= {int}:
         raise _malformed(f'"{form}" must be a list of whole numbers')
-    files = files_in(catalog)
+    # What no catalog could allow is refused first: a newer catalog would not help.
     if form == "indicator":
-        if len(values) != files or not set(values) <= {0, 1}:
-            raise _malformed(f'"indicator" must hold a 0 or 1 for each of the {files} files')
-        values = [index for index, bit in enumerate(values) if bit]
+        if not set(values) <= {0, 1}:
+            raise _malformed('"indicator" must hold a 0 or 1 for each file')
+        stated_files, values = len(values), [index for index, bit in enumerate(values) if bit]
     elif not _ascends(values):
         raise _malformed('"indices" must be strictly ascending; sort them and drop repeats')
+    if not values:
+        raise _malformed(_EMPTY)
+    if values[0] < 0 or values[-1] >= MAX_FILES:
+        raise _malformed("an index is out of range; files are numbered from 0")
+    files = files_in(catalog)
+    if form == "indicator" and stated_files != files:
+        raise _malformed(f'"indicator" must hold a 0 or 1 for each of the {files} files')
     _check_count(len(values), max_files)
     return Query(catalog, _checked(values, files))
 
@@ -146,7 +154,7 @@ def _ascends(indices: Sequence[int]) -> bool:
 
 def _checked(indices: Sequence[int], files: int) -> Sequence[int]:
     if not indices:
-        raise _malformed("the query is empty; ask for at least one file")
+        raise _malformed(_EMPTY)
     if indices[0] < 0 or indices[-1] >= files:
         raise _malformed(f"an index is out of range; this catalog has files 0 to {files - 1}")
     return indices
