@@ -80,7 +80,9 @@ def running_nginx(http_block: str) -> Iterator[Target]:
             f"daemon off; master_process off; pid {folder}/pid; error_log stderr emerg; events {{}}"
             f"http {{ access_log off; {temporary} {http_block.replace('PORT', str(port))} }}"
         )
-        with subprocess.Popen([tool("nginx"), "-e", "stderr", "-c", folder / "nginx.conf"]) as nginx:
+        with subprocess.Popen(
+            [tool("nginx"), "-e", "stderr", "-c", folder / "nginx.conf"]
+        ) as nginx:
             try:
                 wait_for(lambda: is_listening(port), "nginx to start", 10)
                 yield Target(f"http://127.0.0.1:{port}", nginx.pid)
@@ -101,7 +103,15 @@ def run_wrk(
     """`kind` is one of those in requests.lua."""
     seed = random.randrange(1 << 30)
     arguments = [kind, workload.files, workload.size, workload.weight, seed, catalog]
-    command = [tool("wrk"), "-t1", f"-c{connections}", f"-d{seconds}", "--timeout=10", "-s", _SCRIPT]
+    command = [
+        tool("wrk"),
+        "-t1",
+        f"-c{connections}",
+        f"-d{seconds}",
+        "--timeout=10",
+        "-s",
+        _SCRIPT,
+    ]
     before = cpu_seconds(target.pid)
     output = subprocess.check_output([*command, target.url, "--", *map(str, arguments)])
     cpu = cpu_seconds(target.pid) - before

@@ -1,0 +1,35 @@
+"""`wpir pack` beside `tar c | sha256sum`, each as a whole command, from a warm page cache."""
+
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+from statistics import median
+
+from tests.support.servers import WPIR
+
+from ._rig import LARGE, SMALL, print_table, scratch
+
+
+def main(rounds: int) -> None:
+    rows = []
+    for workload in (SMALL, LARGE):
+        with scratch() as root:
+            workload.write(root / "files")
+            os.sync()
+            runs = [_round(root) for _ in range(rounds)]
+        tar, ours = map(median, zip(*runs, strict=True))
+        rows.append([workload.name, f"{tar:.2f}", f"{ours:.2f}", f"{tar / ours:.2f}"])
+    print_table(["workload", "tar and sha256sum, s", "wpir pack, s", "our speed ÷ theirs"], rows)
+
+
+def _round(root: Path) -> list[float]:
+    seconds = []
+    for command in (["sh", "-c", "tar c files | sha256sum"], [*WPIR, "pack", "files", "store"]):
+        start = time.perf_counter()
+        subprocess.run(command, cwd=root, check=True, capture_output=True)
+        seconds.append(time.perf_counter() - start)
+    shutil.rmtree(root / "store")
+    os.sync()
+    return seconds
