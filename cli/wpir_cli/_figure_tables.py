@@ -1,8 +1,11 @@
 """Names with their counts and sizes, from a table or from a web server's access log."""
 
+import math
 import re
+import unicodedata
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -81,7 +84,7 @@ def _from_table(table: Table, decimal: str | None) -> Figures:
             take(record[position])
     if not lines:
         raise UsageError(f"{table.name} has a header and no rows")
-    names = [name.strip() for name in cells.pop("name")]
+    names = [unicodedata.normalize("NFC", name.strip()) for name in cells.pop("name")]
     if not all(names):
         raise UsageError(f"{table.name}, line {lines[names.index('')]}: the name is empty")
     columns = {}
@@ -95,7 +98,18 @@ def _from_table(table: Table, decimal: str | None) -> Figures:
     for row, size in enumerate(numbers.get("size", ())):
         if size > _LARGEST_SIZE or not size.is_integer():
             raise columns["size"].error(row, "is not a whole number of bytes that a file can have")
+    if _ends_in_a_total(names, numbers.values()):
+        for column in (names, *numbers.values()):
+            del column[-1]
     return _merged(Figures(names, numbers.get("count"), numbers.get("size")))
+
+
+def _ends_in_a_total(names: list[str], columns: Iterable[list[float]]) -> bool:
+    """A spreadsheet's last row, which would pass for the most popular file of all."""
+    return plain_name(names[-1]).rstrip(":") in ("total", "totals", "grandtotal", "sum") and any(
+        column[-1] and math.isclose(column[-1], sum(column[:-1]), rel_tol=1e-3)
+        for column in columns
+    )
 
 
 def _merged(rows: Figures) -> Figures:

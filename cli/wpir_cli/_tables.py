@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from wpir_protocol import UsageError
 
+from ._terminal import counted
 from ._text_files import LONGEST_LINE, Text, open_text, split_lines
 
 __all__ = ["Table", "find_header", "open_table", "open_text"]
@@ -60,12 +61,18 @@ class Table:
                 continue
             if len(cells) != width:
                 if len(cells) < width or "".join(cells[width:]).strip():
-                    raise UsageError(
-                        f"{self.name}, line {line}: the row has {len(cells)} cells and the header "
-                        f"has {width}; a cell that holds {self.separator!r} needs quotes around it"
-                    )
+                    raise self._ragged(line, len(cells))
                 del cells[width:]
             yield line, cells
+
+    def _ragged(self, line: int, cells: int) -> UsageError:
+        remedy = f"a cell that holds {self.separator!r} needs quotes around it"
+        if cells < len(self.header):
+            remedy = "complete the row or remove it"
+        return UsageError(
+            f"{self.name}, line {line}: the row has {counted(cells, 'cell')} and the header has "
+            f"{len(self.header)}; {remedy}"
+        )
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         csv.field_size_limit(LONGEST_LINE)

@@ -35,7 +35,9 @@ _NOT_TEXT = {
 }
 # Western text has an accent here and there. Other scripts fill whole words with such bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
-_OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp932", "gbk")
+_WORD_END = re.compile(rb"[\s,;]")
+_NOT_ASCII = re.compile("[^\0-\x7f]")
+_OTHER_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gbk")
 
 
 class Text:
@@ -90,23 +92,25 @@ class Text:
             except UnicodeDecodeError as error:
                 before = error.object[: error.start].decode(self._encoding or "", "replace")
                 raise UsageError(
-                    f"{self._where(before)} is not valid {self._encoding}, unlike the text before "
-                    "it; save the whole file as UTF-8"
+                    f"{self._where(before)} is not valid {self._encoding}, unlike the rest; "
+                    "save the whole file as UTF-8"
                 ) from None
 
     def _unmarked_encoding(self, block: bytes) -> str:
         try:
             codecs.getincrementaldecoder("utf-8")().decode(block)
         except UnicodeDecodeError as error:
-            if self.keep_bad_bytes or not block[: error.start].isascii():
+            read = block.decode("utf-8", "replace")
+            damaged_utf8 = len(_NOT_ASCII.findall(read)) >= 2 * read.count("\ufffd")
+            if self.keep_bad_bytes or damaged_utf8:
                 return "utf-8"
             foreign = _NOT_WESTERN.search(block)
             start = foreign.start() if foreign else error.start
         else:
             return "utf-8"
         where = self._where(block[:start].decode("latin-1"))
-        sample = block[max(start - 8, 0) : start].splitlines(keepends=True)[-1:]
-        word = b"".join(sample).rpartition(b"\n")[2] + block[start : start + 16].splitlines()[0]
+        near = block[max(start - 8, 0) : start]
+        word = _WORD_END.split(near)[-1] + _WORD_END.split(block[start : start + 16])[0]
         if foreign:
             readings = (f"{page} {word.decode(page, 'replace')!r}" for page in _OTHER_CODE_PAGES)
             raise UsageError(

@@ -77,10 +77,18 @@ class TablePacker:
         return packed
 
     def _encoded(self, rows: Iterable[Row], key_position: int) -> Iterator[tuple[int, int, bytes]]:
+        padded = False
         for line, cells in rows:
             key = cells[key_position]
             if not key or key.isspace():
                 raise UsageError(f"{self._table_name}, line {line}: the key is empty")
+            if not padded and key != key.strip():
+                padded = True
+                warnings.warn(
+                    f"{self._table_name}, line {line}: the key begins or ends with a space, as "
+                    "later ones may. Keys compare exactly, so a lookup needs the space too",
+                    stacklevel=1,
+                )
             canonical = canonical_key(key, self._ignore_case)
             try:
                 row = encode_row(canonical, cells, key_position)

@@ -157,6 +157,12 @@ def test_case_is_ignored_only_when_packed_so(shared_server):
         assert client.lookup("straße") == []
 
 
+def test_a_key_with_a_stray_space_is_pointed_out_once(pack):
+    said = pack("k,v\na,1\nb ,2\n c,3\n", "k").said
+    assert said.count("warning") == 1
+    assert "line 3: the key begins or ends with a space" in said
+
+
 def test_the_rule_stays_when_the_table_grows(pack, tmp_path):
     pack("k\na\n", "k", "--buckets", 7, "--ignore-case")
     assert "warning" not in pack("k\n" + "".join(f"{n}\n" for n in range(5000)), "k").said
@@ -169,7 +175,7 @@ def test_the_rule_stays_when_the_table_grows(pack, tmp_path):
     [
         ("t.csv", "number,owner\n1,a\n", "line 1: the header has no column called 'phone'"),
         ("t.txt", "number,owner\n1,a\n", "line 1: the header has no column called 'phone'"),
-        ("t.csv", "phone,owner\n1,a\n2\n", "line 3: the row has 1 cells"),
+        ("t.csv", "phone,owner\n1,a\n2\n", "line 3: the row has 1 cell and"),
         ("t.csv", 'phone,owner\n1,"a\nb"\n,c\n', "line 4: the key is empty"),
         ("t.csv", "phone,a,a\n1,2,3\n", "line 1: two columns are called 'a'"),
         ("t.csv", "phone,owner\n", "has no rows"),
