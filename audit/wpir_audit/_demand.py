@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, pdtrc
+from scipy.special import chdtr, chdtrc, pdtr, pdtrc
 
 from ._samples import Floats, Ints, Samples
 
@@ -15,7 +15,7 @@ _REMEMBERED_MEMBERS = 4_000_000
 _FITTED_MEMBERS = 250_000
 _SCORED_MEMBERS = 4_000_000
 # However heavy the queries are, a part keeps this many if it has them.
-_FEWEST_KEPT = 100
+_FEWEST_KEPT = 50
 
 
 class Split(NamedTuple):
@@ -23,38 +23,55 @@ class Split(NamedTuple):
 
     halves: tuple[Ints, Ints]
     lessons: tuple[Ints, Ints]
+    lesson_worths: Floats
     held_out: Ints
 
 
-def looks_uniform(samples: Samples) -> bool:
+def looks_skewed(samples: Samples) -> bool:
     """Tests the wanted files for each kind of skew that the guesser could profit from."""
     wanted, span = samples.wanted, samples.span
-    counts = np.unique(wanted, return_counts=True)[1]
-    chances = [_chance_of_repeats(counts, samples.files)]
+    chances = []
     for parts in (2, 8, 64):
         edges = np.unique(np.arange(parts + 1) * span // parts)
         chances.append(_chance_of_fit(np.histogram(wanted, edges - 0.5)[0], np.diff(edges)))
     for modulus in (2, 3, 7, 10, 16):
         sizes = (span + modulus - 1 - np.arange(modulus)) // modulus
         chances.append(_chance_of_fit(np.bincount(wanted % modulus, None, modulus), sizes))
-    return chances[0] > _SKEW_LEVEL and min(chances) > _SKEW_LEVEL / len(chances)
+    return min(_chances_of_repeats(samples)[1], min(chances) * len(chances)) < _SKEW_LEVEL
+
+
+def looks_dealt(samples: Samples) -> bool:
+    """Whether files are wanted more evenly than by chance, as when a loop takes each in turn.
+
+    A guesser could then count cards: a file often wanted in training is less often wanted later.
+    """
+    return _chances_of_repeats(samples)[0] < _SKEW_LEVEL
 
 
 def looks_shuffled(samples: Samples) -> bool:
-    """Whether a file is wanted again within a few retrievals no more often than by chance."""
-    wanted, lags = samples.wanted, range(1, 9)
-    repeats = sum(int((wanted[lag:] == wanted[:-lag]).sum()) for lag in lags)
-    return not repeats or pdtrc(repeats - 1, len(lags) * len(wanted) / samples.files) > 0.01
+    """Whether a file is wanted again after a few retrievals just as often as by chance."""
+    wanted = samples.wanted
+    return all(
+        min(_tails(int((wanted[lag:] == wanted[:-lag]).sum()), len(wanted) / samples.files)) > 1e-3
+        for lag in range(1, 9)
+    )
 
 
-def _chance_of_repeats(counts: Ints, files: int) -> float:
-    """Of this many pairs of retrievals of one file, under uniform demand."""
-    total, repeats = int(counts.sum()), int((counts * (counts - 1)).sum()) // 2
-    if not repeats or files == 1:
-        return 1.0
+def _tails(count: int, mean: float) -> tuple[float, float]:
+    """The Poisson chances of at most and of at least this count."""
+    return float(pdtr(count, mean)), float(pdtrc(count - 1, mean)) if count else 1.0
+
+
+def _chances_of_repeats(samples: Samples) -> tuple[float, float]:
+    """Of so few, and of so many, pairs of retrievals of one file under uniform demand."""
+    counts = np.unique(samples.wanted, return_counts=True)[1]
+    total, files, repeats = len(samples), samples.files, int((counts * (counts - 1)).sum()) // 2
     if total < files:
-        return float(pdtrc(repeats - 1, total * (total - 1) / 2 / files))
-    return float(chdtrc(files - 1, (2 * repeats + total) * files / total - total))
+        return _tails(repeats, total * (total - 1) / 2 / files)
+    if files == 1:
+        return 1.0, 1.0
+    statistic = max((2 * repeats + total) * files / total - total, 0)
+    return float(chdtr(files - 1, statistic)), float(chdtrc(files - 1, statistic))
 
 
 def _chance_of_fit(counts: Ints, sizes: Ints) -> float:
@@ -69,6 +86,13 @@ def equal_shares(wanted: Ints) -> Floats:
     """Shares that add up to 1 for each file, however often it was wanted."""
     _, file, counts = np.unique(wanted, return_inverse=True, return_counts=True)
     return 1 / counts[file]
+
+
+def worths(wanted: Ints) -> Floats:
+    """Equal shares, scaled so that they add up to the number of samples that they are worth."""
+    shares = equal_shares(wanted)
+    scaled: Floats = shares * shares.sum() / max((shares**2).sum(), 1e-9)
+    return scaled
 
 
 def split(samples: Samples, *, uniform: bool) -> Split:
@@ -87,9 +111,12 @@ def split(samples: Samples, *, uniform: bool) -> Split:
     def capped(part: Ints, members: int) -> Ints:
         return part[: max(int(members / samples.queries.lengths.mean()), _FEWEST_KEPT)]
 
+    taught = capped(lessons[1::2], _FITTED_MEMBERS), capped(lessons[::2], _FITTED_MEMBERS)
+    wanted = samples.wanted[np.concatenate(taught)]
     return Split(
         (capped(training[::2], _REMEMBERED_MEMBERS), capped(training[1::2], _REMEMBERED_MEMBERS)),
-        (capped(lessons[1::2], _FITTED_MEMBERS), capped(lessons[::2], _FITTED_MEMBERS)),
+        taught,
+        np.ones(len(wanted)) if uniform else worths(wanted),
         np.sort(capped(held_out, _SCORED_MEMBERS)),
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import linprog
-from scipy.special import rel_entr
+from scipy.special import entr
 
 from wpir_client._capacity import check_metric
 from wpir_client._privacy import checked_count, checked_number
@@ -18,7 +18,7 @@ from ._samples import Flags, Floats
 # There are 2**files − 1 subsets to weigh.
 _MOST_FILES = 10
 # In nats: how far apart Blahut's two bounds may be when the iteration stops.
-_GAP = 1e-7
+_GAP = 1e-6
 
 
 class Leakage(NamedTuple):
@@ -37,8 +37,8 @@ def channel_leakage(channel: ArrayLike, demand: ArrayLike | None = None) -> Leak
     prior = np.ones(len(rows)) if demand is None else _numbers("the demand", demand)
     if prior.shape != (len(rows),) or not prior.any():
         raise UsageError(f"the demand must be {len(rows):,} numbers that are not all 0")
-    joint = rows * (prior := prior / prior.sum())[:, None]
-    mi = rel_entr(joint, np.outer(prior, joint.sum(axis=0))).sum() / math.log(2)
+    prior = prior / prior.sum()
+    mi = (entr(prior @ rows).sum() - prior @ entr(rows).sum(axis=1)) / math.log(2)
     return Leakage(max(float(mi), 0.0), max(math.log2(rows.max(axis=0).sum()), 0.0))
 
 
@@ -115,6 +115,7 @@ def _blahut_arimoto(holds: Flags, slope: float) -> tuple[float, float]:
         growth = (1 / totals) @ kernel / len(holds)
         if math.log(growth.max()) < _GAP:
             break
-        marginal *= growth
+        # Subnormal numbers would slow every step down a hundredfold.
+        marginal = np.maximum(marginal * growth, 1e-100)
     channel = kernel * marginal / totals[:, None]
     return float((channel @ sizes).mean()), channel_leakage(channel).mi * math.log(2)

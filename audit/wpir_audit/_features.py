@@ -27,6 +27,8 @@ class Feature:
     measure: Measure
     if_least: str | None = None
     edges: Ints = field(default_factory=lambda: _COUNTS)
+    # Below 1, a feature gives way to plainer ones that tell nearly as much.
+    clarity: float = 1.0
 
     def codes(self, rows: Members, memory: Memory) -> Codes:
         codes = self.edges.searchsorted(self.measure(rows, memory), side="right") - 1
@@ -36,6 +38,8 @@ class Feature:
         if high == 0 and self.if_least:
             return self.if_least
         least = int(self.edges[low])
+        if self.edges is _PERCENTS:
+            return self.words.format(f"{least}% to {self.edges[high] + 2}%")
         if high == len(self.edges) - 1:
             return self.words.format(f"{least:,} or more")
         most = int(self.edges[high + 1]) - 1
@@ -51,6 +55,17 @@ def _percent(words: str, measure: Callable[[Members], Ints]) -> Feature:
     return Feature(words, lambda rows, _: measure(rows), edges=_PERCENTS)
 
 
+def _ranking(words: str, measure: Measure, clarity: float = 0.9) -> Feature:
+    """The member's place in its query by some measure, with the highest first."""
+    return Feature(
+        f"ranks {{}} among the members {words}",
+        lambda rows, memory: rows.standing(-measure(rows, memory)) + 1,
+        f"ranks first among the members {words}",
+        _COUNTS + 1,
+        clarity,
+    )
+
+
 def _out_of_order(rows: Members) -> Ints:
     """0 if the member breaks an ascending run that would be whole without it."""
     before, after = rows.written_before, rows.written_after
@@ -58,9 +73,9 @@ def _out_of_order(rows: Members) -> Ints:
 
 
 def _order() -> Iterator[Feature]:
-    yield _seen("is listed after {} others", lambda r: r.place, "comes first")
+    yield Feature("is listed in place {}", lambda r, _: r.place + 1, "comes first", _COUNTS + 1)
     yield _seen("is listed before {} others", lambda r: r.length - 1 - r.place, "comes last")
-    yield _percent("is listed {}% of the way along", lambda r: 100 * r.place // r.length)
+    yield _percent("is listed {} of the way along", lambda r: 100 * r.place // r.length)
     yield _seen("is listed in ascending order", _out_of_order, "is listed out of order")
     yield _seen("is listed {} places from its sorted place", lambda r: abs(r.place - r.rank))
     yield _seen(
@@ -92,22 +107,14 @@ def _nearest(rows: Members) -> Ints:
 def _spacing() -> Iterator[Feature]:
     yield _seen("lies {} above the next lower member", lambda r: r.gap_below)
     yield _seen("lies {} below the next higher member", lambda r: r.gap_above)
-    yield _seen("lies {} from the nearest other member", _nearest)
+    yield _seen("lies at a distance of {} from the nearest other member", _nearest)
     yield _seen(
         "has gaps on its two sides that differ by {}", lambda r: abs(r.gap_above - r.gap_below)
     )
-    yield _seen("lies {} from the query's mean index", _from_mean)
-    yield _seen("lies {} from the middle of the query's range", _from_middle)
-    yield _seen(
-        "has {} members nearer to the query's mean index",
-        lambda r: r.standing(_from_mean(r)),
-        "is the member nearest to the query's mean index",
-    )
-    yield _seen(
-        "has {} members that are more isolated",
-        lambda r: r.standing(-_nearest(r)),
-        "is the most isolated member",
-    )
+    yield _seen("lies at a distance of {} from the query's mean index", _from_mean)
+    yield _seen("lies at a distance of {} from the query's middle", _from_middle)
+    yield _ranking("in nearness to the query's mean index", lambda r, _: -_from_mean(r))
+    yield _ranking("in distance from the others", lambda r, _: _nearest(r))
 
 
 def _remainder(modulus: int, rows: Members) -> Ints:
@@ -123,9 +130,9 @@ def _same_stretch(parts: int, rows: Members) -> Ints:
 
 
 def _indices() -> Iterator[Feature]:
-    yield _percent("lies {}% of the way through the catalog", lambda r: 100 * r.index // r.span)
+    yield _percent("lies {} of the way through the catalog", lambda r: 100 * r.index // r.span)
     yield _seen("has index {}", lambda r: r.index)
-    yield _seen("lies {} from the end of the catalog", lambda r: r.span - 1 - r.index)
+    yield _seen("lies {} places from the end of the catalog", lambda r: r.span - 1 - r.index)
     for modulus in (2, 3, 4, 5, 7, 8, 10, 16):
         yield _seen(f"has an index of {{}} modulo {modulus}", partial(_remainder, modulus))
         yield _seen(
@@ -139,55 +146,61 @@ def _indices() -> Iterator[Feature]:
         )
 
 
-def _habit(name: str, words: str) -> Iterator[Feature]:
-    yield Feature(f"{words} in {{}} training samples", lambda r, memory: memory.habit(r, name))
-    yield Feature(
-        f"trails {{}} members in how often it {words} in training",
-        lambda r, memory: r.standing(-memory.habit(r, name)),
-        f"is the member that most often {words} in training",
-    )
+def _recalled(what: str, measure: Measure) -> Iterator[Feature]:
+    """In these words, "before" means in the samples that the guesser remembers."""
+    yield Feature(f"had {what} {{}} times before", measure, f"had never {what} before", clarity=0.7)
+    yield _ranking(f"in how often it had {what}", measure, 0.6)
 
 
-def _relation(name: str, words: str) -> Iterator[Feature]:
+def _habit(name: str, what: str) -> Iterator[Feature]:
+    return _recalled(what, lambda rows, memory: memory.habit(rows, name))
+
+
+def _relation(name: str, one: str, every: str) -> Iterator[Feature]:
     yield Feature(
-        f"comes with a decoy {words} in {{}} training samples",
-        lambda r, memory: memory.relation(r, name)[0],
+        f"has a top companion {one} {{}} times before",
+        lambda rows, memory: memory.relation(rows, name)[0],
+        f"has no companion {one} before",
+        clarity=0.6,
     )
-    yield Feature(
-        f"trails {{}} members in having companions {words} in training",
-        lambda r, memory: r.standing(-memory.relation(r, name)[1]),
-        f"is the member with the most companions {words} in training",
-    )
+    yield _ranking(every, lambda rows, memory: memory.relation(rows, name)[1], 0.6)
 
 
 def _remembered() -> Iterator[Feature]:
-    yield Feature(
-        "was a decoy in {} training samples",
-        lambda r, memory: memory.as_decoy(r),
-        "is a file that was never a decoy in training",
-    )
-    yield Feature(
-        "has {} members that were decoys less often in training",
-        lambda r, memory: r.standing(memory.as_decoy(r)),
-        "is the member that was least often a decoy in training",
-    )
+    yield from _habit("query", "sent this very query")
+    yield from _recalled("been a decoy", lambda rows, memory: memory.as_decoy(rows))
     yield Feature(
         "is also in {} of two queries sent at about the same time",
-        lambda r, memory: memory.nearby(r),
+        lambda rows, memory: memory.nearby(rows),
         "is missing from the queries sent at about the same time",
+        clarity=0.55,
     )
-    yield from _habit("query", "sent this very query")
     yield from _habit("weight", "sent a query of this weight")
-    yield from _habit("place", "was listed in this place")
-    yield from _habit("decoys", "leaves a set of decoys that was used")
-    yield from _habit("checksum", "differs from the sum of the others as the wanted file did")
-    yield from _relation("pair", "that it also had")
-    yield from _relation("offset", "at an offset that decoys also had")
-    yield from _relation("sum", "at a mirror image that decoys also had")
-    yield from _relation("xor", "differing in bits in which decoys also did")
+    yield from _habit("place", "been listed in this place")
+    yield Feature(
+        "comes with a set of decoys that had been sent {} times before",
+        lambda rows, memory: memory.habit(rows, "decoys"),
+        "comes with a new set of decoys",
+        clarity=0.55,
+    )
+    yield _ranking(
+        "in lying at the usual offset from the sum of the others",
+        lambda rows, memory: memory.habit(rows, "checksum"),
+    )
+    yield from _relation("pair", "that had been its decoy", "in having its usual decoys around it")
+    yield from _relation(
+        "offset", "at an offset where a decoy lay", "in having companions at the usual offsets"
+    )
+    yield from _relation(
+        "sum", "with which it adds up to a sum seen", "in adding up to the usual sums with others"
+    )
+    yield from _relation(
+        "xor", "that differs in bits as a decoy did", "in differing from others in the usual bits"
+    )
 
 
 WEIGHT = _seen("is in a query of {} files", lambda rows: rows.weight)
 
 # Of features that tell equally much the first is used, so the plainest come first.
-FEATURES = (*_order(), *_indices(), *_spacing(), *_remembered(), WEIGHT)
+SHAPES = (*_order(), *_indices(), *_spacing(), WEIGHT)
+FEATURES = (*SHAPES, *_remembered())

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ._guesser import Condition, Conditions
 from ._result import percent
 from ._samples import Samples
-from ._trial import Trial
+from ._trial import Clue, Trial
 
-_MOST_CLUES = 3
 # Standard deviations from chance, on held-out samples, for a rule to be worth telling.
 _TELLING = 4.0
 
@@ -17,19 +17,32 @@ _TELLING = 4.0
 def guesser_findings(trial: Trial) -> Iterator[str]:
     total = len(trial.split.held_out)
     told: set[object] = set()
-    for clue in trial.clues:
+    for clue in sorted(trial.clues, key=_interest, reverse=True):
         features = {condition.feature for condition in clue.rule.conditions}
         is_telling = abs(clue.found - clue.by_chance) > _TELLING * math.sqrt(clue.variance)
-        # Later rules on one feature refine the first, and would say the same again.
-        if is_telling and not features & told and len(told) < _MOST_CLUES:
+        # Lesser rules on one feature only refine it, and would say the same again.
+        if is_telling and not features & told:
             told |= features
-            words = " and ".join(
-                feature.describe(low, high) for feature, low, high in clue.rule.conditions
-            )
-            yield (
-                f"The wanted file {words} in {percent(clue.found / total)} of queries, "
-                f"against {percent(clue.by_chance / total)} by chance."
-            )
+            yield _sentence(clue.rule.conditions, clue.found / total, clue.by_chance / total)
+
+
+def _interest(clue: Clue) -> float:
+    """Large effects first, and of like ones the simplest to say."""
+    effect = clue.found - clue.by_chance
+    return abs(effect) / len(clue.rule.conditions) * (1 if effect > 0 else 0.7)
+
+
+def _sentence(conditions: Conditions, found: float, by_chance: float) -> str:
+    first = conditions[0]
+    if len(conditions) == 1 and first.low == 0 and found < by_chance:
+        # What the wanted file does is easier to follow than what it does not.
+        conditions = (Condition(first.feature, first.high + 1, len(first.feature.edges) - 1),)
+        found, by_chance = 1 - found, 1 - by_chance
+    words = " and ".join(feature.describe(low, high) for feature, low, high in conditions)
+    return (
+        f"The wanted file {words} in {percent(found)} of queries, "
+        f"against {percent(by_chance)} by chance."
+    )
 
 
 def size_findings(samples: Samples, claim: float) -> Iterator[str]:

@@ -34,6 +34,8 @@ class Floor:
     offset: float = 0.0
     # A blind guesser favors no file, so the files never wanted may be taken to be like the rest.
     is_blind: bool = False
+    # Where weights differ widely, MI depends much on the demand, and only uniform demand is meant.
+    has_like_weights: bool = False
 
     @cached_property
     def estimate(self) -> float:
@@ -53,10 +55,16 @@ class Floor:
         """The share of all files that the scores speak for. The others count as never guessed."""
         return 1.0 if self._shares is None else round(self._shares.sum()) / self.files
 
-    @property
-    def effective_samples(self) -> float:
-        shares = self._shares
-        return len(self.scores) if shares is None else shares.sum() ** 2 / (shares**2).sum()
+    def of_guesser(self, wanted: Ints, scores: Floats, offset: float = 0.0) -> "Floor":
+        return replace(self, wanted=wanted, scores=scores, offset=offset, is_blind=False)
+
+    def mean_for(self, bits: float) -> float:
+        """The mean score at which this floor stands at so many bits."""
+        if self.metric == "maxl":
+            return math.exp2(bits) / (self.files * self.coverage)
+        if self.has_like_weights:
+            return bits + self.offset - math.log2(self.coverage)
+        return (bits + self.offset) / self.coverage
 
     def stages(self) -> Iterator[Stage]:
         total = len(self.scores)
@@ -73,16 +81,22 @@ class Floor:
         return float(np.average(self.scores, weights=self._shares))
 
     def _bits(self, mean: float, coverage: float) -> float:
-        if self.metric == "mi":
-            return max(mean * coverage - self.offset, 0.0)
-        return math.log2(max(self.files * coverage * mean, 1.0))
+        if self.metric == "maxl":
+            return math.log2(max(self.files * coverage * mean, 1.0))
+        if self.has_like_weights:
+            # MI under the demand that is uniform on the wanted files. A target binds that one too.
+            return max(mean - self.offset + math.log2(coverage), 0.0)
+        return max(mean * coverage - self.offset, 0.0)
 
 
 def size_floor(
     metric: str, files: int, demand: str, error: float, wanted: Ints, weights: Ints | Floats
 ) -> Floor:
     scores = np.log2(files / weights) if metric == "mi" else 1 / weights
-    return Floor(metric, files, demand, error, wanted, scores, is_blind=True)
+    alike = bool(weights.max() <= 2 * weights.min())
+    return Floor(
+        metric, files, demand, error, wanted, scores, is_blind=True, has_like_weights=alike
+    )
 
 
 def information_scores(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
@@ -12,10 +13,10 @@ from wpir_protocol import UsageError
 
 from ._bounds import detectable_rate, lower_mean, upper_mean
 from ._counting import CountedChannel
-from ._demand import looks_uniform
+from ._demand import looks_dealt, looks_skewed, worths
 from ._findings import guesser_findings, repeat_findings, size_findings
 from ._floors import Floor, size_floor
-from ._result import METRIC_NAMES, Audit, Figure, Verdict, percent
+from ._result import METRIC_NAMES, Audit, Figure, Verdict, confidence_words, percent
 from ._samples import Ints, Samples
 from ._trial import Trial, run_trial
 
@@ -24,6 +25,7 @@ DEFAULT_CONFIDENCE = 0.99
 BOUNDS = 12
 
 _FEWEST_SAMPLES = 100
+_MOST_CLUES = 2
 # In bits: what rounding a claim to three decimals can cost.
 _ROUNDING = 0.0005
 # A claim this near to log2(files) bits leaves little to catch.
@@ -68,7 +70,7 @@ def judge(samples: Samples, claim: Claim, demand: str, confidence: float) -> Aud
     channel = CountedChannel.if_reliable(samples)
     trial = run_trial(samples, basis, counted=channel is not None)
     measured = {name: _measure(name, claim, trial, channel, error) for name in METRIC_NAMES}
-    reach = {name: _detectable(trial, name, bits, error) for name, bits in claim.bits.items()}
+    reach = {m: _detectable(trial, measured[m].sizes, bits) for m, bits in claim.bits.items()}
     # The client's own metric speaks, unless only the other is refuted, or could be.
     metric = max(
         claim.bits,
@@ -122,9 +124,11 @@ def download_figure(weights: Ints, error: float, claim: Claim | None = None) -> 
 def _basis(samples: Samples, demand: str) -> Literal["uniform", "assumed uniform", "any"]:
     if demand == "uniform":
         return "uniform"
-    if demand == "auto" and len(samples) >= _FEWEST_SAMPLES and looks_uniform(samples):
-        return "assumed uniform"
-    return "any"
+    if demand == "any" or len(samples) < _FEWEST_SAMPLES or looks_skewed(samples):
+        return "any"
+    # With a few turns for every file there is nothing to gain by assuming.
+    is_ample = len(samples) >= 4 * samples.files
+    return "any" if is_ample and looks_dealt(samples) else "assumed uniform"
 
 
 def _measure(
@@ -134,7 +138,7 @@ def _measure(
     sizes = size_floor(
         metric, samples.files, trial.demand, error, samples.wanted, samples.queries.weights
     )
-    floors = [sizes, *trial.floors(metric, error)]
+    floors = [sizes, *trial.floors(sizes)]
     best = max(floors, key=lambda floor: floor.lower)
     # The highest of several noisy estimates runs high, so a guesser must first beat the sizes.
     estimates = [floor.estimate for floor in floors if floor.lower > sizes.estimate]
@@ -145,22 +149,21 @@ def _measure(
     return _Measured(Figure(claim.bits.get(metric), estimate, best.lower, upper), sizes, best)
 
 
-def _detectable(trial: Trial, metric: str, claim: float, error: float) -> float | None:
+def _detectable(trial: Trial, sizes: Floor, claim: float) -> float | None:
     """The excess in bits that would be caught if it showed in the guesser's held-out scores."""
-    files, held_out = trial.samples.files, trial.split.held_out
-    wanted = trial.samples.wanted[held_out]
-    floor = Floor(metric, files, trial.demand, error, wanted, np.ones(len(wanted)))
-    most = math.log2(files)
-    if claim >= most:
+    most, parts = math.log2(sizes.files), trial.split
+    if claim >= most or not all(map(len, parts.lessons)):
         return None
-    allowed = (claim + _ROUNDING) / most if metric == "mi" else 2 ** (claim + _ROUNDING - most)
+    wanted = trial.samples.wanted[parts.held_out]
+    floor = sizes.of_guesser(wanted, np.ones(len(wanted)))
+    top_score = most if sizes.metric == "mi" else 1.0
     # A fault must be learned as well as scored, and there may be fewer samples to learn from.
-    learned_from = sum(map(len, trial.split.lessons))
-    count = min(floor.effective_samples, learned_from)
-    rate = detectable_rate(allowed / floor.coverage, count, error)
+    count = parts.lesson_worths.sum()
+    count = min(count, worths(wanted).sum() if trial.demand == "any" else len(wanted))
+    rate = detectable_rate(floor.mean_for(claim + _ROUNDING) / top_score, count, sizes.error)
     if rate is None:
         return None
-    return (rate * most if metric == "mi" else most + math.log2(rate)) - claim
+    return (rate * most if sizes.metric == "mi" else most + math.log2(rate)) - claim
 
 
 def _verdict(
@@ -177,7 +180,7 @@ def _verdict(
     if measured.excess > _ROUNDING:
         return "exceeds", (
             f"The leakage exceeds the claim: {name} is at least {figure.lower:.3f} bits, "
-            f"against {claimed} claimed, with {100 * confidence:.8g}% confidence."
+            f"against {claimed} claimed, with {confidence_words(confidence)}."
         )
     if detectable is None and math.log2(samples.files) - figure.claimed > _LITTLE_ROOM:
         return "inconclusive", (
@@ -198,15 +201,16 @@ def _findings(
     if verdict == "exceeds":
         causes = list(size_findings(samples, claim)) if sizes.lower > claim else []
         if measured.best is not sizes:
-            causes += guesser_findings(trial)
+            causes += islice(guesser_findings(trial), _MOST_CLUES)
         yield from causes or ["Some members of a query send it more often than the others do."]
     elif measured.best.lower > sizes.estimate:
-        yield from guesser_findings(trial)
+        yield from islice(guesser_findings(trial), _MOST_CLUES)
     if verdict == "consistent":
         caught = (
             "The claim leaves too little room for this guesser to catch an excess."
             if detectable is None
-            else f"This guesser would have caught an excess of {detectable:.2f} bits or more."
+            else f"This guesser would have caught an excess of {detectable + 0.005:.2f} bits or "
+            "more in what it examines: the order, spacing and choice of decoys."
         )
         yield f"{caught} A fault of another shape could leak more."
     if trial.demand == "assumed uniform":

@@ -1,5 +1,6 @@
 """Audits of the real client, against a running server and its observer's log."""
 
+import math
 import time
 from array import array
 from collections import Counter
@@ -20,8 +21,8 @@ from ._samples import Ints, collect, draw_wanted
 
 # How long a log may stay without any awaited line before we give up on it.
 _LOG_SECONDS = 5.0
-# Mostly between two weights, where the metrics differ.
-_SWEEP_COVERS = (1.5, 2.5, 6.5, 16.5)
+# Between whole weights, where the metrics call for different mixtures.
+_SWEEP_COVERS = (1.4, 2.5, 6.5, 16.5)
 
 
 def audit_live(
@@ -65,23 +66,24 @@ def audit_live(
                 witness.wait()
             if progress:
                 progress(done, queries)
-    claim = Claim(
-        plan.privacy.metric,
-        {"maxl": plan.maxl, "mi": plan.mi},
-        *((plan.download, plan.weights) if demand == "uniform" else _planned(plan, wanted)),
-    )
     samples = collect(zip(wanted, witness.queries, strict=True), plan.files)
-    return judge(samples, claim, "uniform" if demand == "uniform" else "any", confidence)
+    metric = plan.privacy.metric
+    if demand == "uniform":
+        claim = Claim(metric, {"maxl": plan.maxl, "mi": plan.mi}, plan.download, plan.weights)
+        return judge(samples, claim, "uniform", confidence)
+    claim = Claim(metric, {"maxl": plan.maxl, "mi": plan.worst_mi}, *_planned(plan, wanted))
+    return judge(samples, claim, "any", confidence)
 
 
 def sweep_targets(privacy: Privacy, files: int) -> dict[str, Privacy]:
     """The target asked for, and then several more under both metrics, by their labels."""
     targets = {describe(privacy): privacy}
     most = files // (privacy.partitions or 1)
-    for cover in [cover for cover in _SWEEP_COVERS if cover < most] or [most]:
+    for cover in [cover for cover in _SWEEP_COVERS if cover < most] or [max(most, 1)]:
+        bits = math.ceil(100 * math.log2(files / cover)) / 100
         for metric in METRIC_NAMES:
             target = replace(
-                privacy, leakage=None, normalized_leakage=None, cover=cover, metric=metric
+                privacy, leakage=bits, normalized_leakage=None, cover=None, metric=metric
             )
             targets[describe(target)] = target
     return targets

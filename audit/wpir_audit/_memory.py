@@ -72,6 +72,8 @@ class Memory:
                 keys[name].append(relation(wanted, decoys, samples.span))
             keys["decoy"].append(decoys)
         self._tallies = {name: _Tally(np.concatenate(parts)) for name, parts in keys.items()}
+        is_heavy = samples.queries.lengths[chosen].mean() > 2 * _NEIGHBORS
+        self._neighbors = _NEIGHBORS // 4 if is_heavy else _NEIGHBORS
         self._queries: Queries = samples.queries
         self._times = np.sort(chosen) if in_time else chosen[:0]
         self._last: tuple[Members, str, Ints, Ints] | None = None
@@ -86,7 +88,7 @@ class Memory:
         """The largest count over a row's fellow members, and the sum of the counts."""
         if self._last is None or self._last[0] is not rows or self._last[1] != name:
             most, total = np.zeros((2, len(rows)), np.int64)
-            for turn in range(1, min(int(rows.weights.max()), _NEIGHBORS + 1)):
+            for turn in range(1, min(int(rows.weights.max()), self._neighbors + 1)):
                 other = rows.neighbor((turn + 1) // 2 if turn % 2 else -(turn // 2))
                 counts = self._tallies[name][RELATIONS[name](rows.index, other, rows.span)]
                 counts *= turn < rows.weight

@@ -31,7 +31,9 @@ def audit_pairs(
     check_demand(demand)
     error_rate(confidence)
     cheapest = Plan.optimal(files, Privacy(leakage=claim, metric=metric))
-    stated = Claim(metric, {metric: claim}, weights=cheapest.weights)
+    # A rounded claim would otherwise show a trace of another weight.
+    weights = {weight: share for weight, share in cheapest.weights.items() if share > 0.005}
+    stated = Claim(metric, {metric: claim}, weights=weights)
     return judge(collect(pairs, files), stated, demand, confidence)
 
 

@@ -10,7 +10,15 @@ from wpir_protocol import UsageError
 from wpir_protocol._text import printable
 
 from ._files import write_whole
-from ._result import FIGURE_HEADER, METRIC_NAMES, Audit, figure_rows, overall_verdict, percent
+from ._result import (
+    FIGURE_HEADER,
+    METRIC_NAMES,
+    Audit,
+    confidence_words,
+    figure_rows,
+    overall_verdict,
+    percent,
+)
 
 _METHODS = {
     "counting": "Queries repeat often enough to count the channel, so there are upper bounds too.",
@@ -91,7 +99,7 @@ def _section(number: int, label: str, audit: Audit, *, alone: bool) -> Iterator[
     yield _table(FIGURE_HEADER, figure_rows(audit))
     yield (
         f'<p class="note">Samples: {audit.samples:,}. Files: {audit.files:,}. The bounds hold '
-        f"together with {100 * audit.confidence:.8g}% confidence. {_METHODS[audit.method]} "
+        f"together with {confidence_words(audit.confidence)}. {_METHODS[audit.method]} "
         f"The server's chance of guessing the wanted file is about {percent(audit.guess)}.</p>"
     )
     yield f"<h3>What the {'log shows' if audit.verdict is None else 'guesser found'}</h3>"

@@ -84,6 +84,11 @@ def percent(share: float) -> str:
     return "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
 
 
+def confidence_words(confidence: float) -> str:
+    doubt = float(f"{100 * (1 - confidence):.2g}")
+    return f"{100 - doubt:.10g}% confidence"
+
+
 def overall_verdict(audits: Iterable[Audit]) -> Verdict | None:
     """The gravest of several."""
     verdicts = {audit.verdict for audit in audits}

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ._counting import CountedChannel
-from ._demand import Split, equal_shares, looks_shuffled, split
+from ._demand import Split, equal_shares, looks_dealt, looks_shuffled, split
+from ._features import FEATURES, SHAPES
 from ._floors import Floor, information_scores
 from ._guesser import Guesser, Rule
 from ._members import Members
@@ -37,7 +38,7 @@ class Trial:
     # For each held-out sample, by the name of a way to guess.
     outcomes: dict[str, Floats] = field(default_factory=dict)
 
-    def floors(self, metric: str, error: float) -> Iterator[Floor]:
+    def floors(self, sizes: Floor) -> Iterator[Floor]:
         """At most four for MaxL and two for MI, which the split of the error rate relies on."""
         files, held_out = self.samples.files, self.split.held_out
         wanted, weights = self.samples.wanted[held_out], self.samples.queries.weights
@@ -45,14 +46,14 @@ class Trial:
             "maxl": ("belief", "sharper belief", "hit", "counted hit"),
             "mi": ("belief", "counted belief"),
         }
-        for way in ways[metric]:
+        for way in ways[sizes.metric]:
             if way not in self.outcomes:
                 continue
             scores, offset = self.outcomes[way], 0.0
-            if metric == "mi":
+            if sizes.metric == "mi":
                 heaviest = int(weights[self.split.halves[0]].max())
                 scores, offset = information_scores(scores, weights[held_out], files, heaviest)
-            yield Floor(metric, files, self.demand, error, wanted, scores, offset)
+            yield sizes.of_guesser(wanted, scores, offset)
 
     def guess_under_demand(self) -> float | None:
         """The hit rate over all retrievals of a server that also knows the popularity."""
@@ -68,7 +69,13 @@ def run_trial(samples: Samples, demand: str, *, counted: bool) -> Trial:
     trial = Trial(samples, demand, parts := split(samples, uniform=demand != "any"))
     if not all(map(len, parts.lessons)):
         return trial
-    guesser = Guesser.train(samples, parts, in_time=demand != "any" and looks_shuffled(samples))
+    # Bounds for uniform demand need each wanted file to be independent of what is remembered.
+    guesser = Guesser.train(
+        samples,
+        parts,
+        FEATURES if demand == "any" or not looks_dealt(samples) else SHAPES,
+        in_time=demand != "any" and looks_shuffled(samples),
+    )
     channel = CountedChannel(samples, np.concatenate(parts.halves)) if counted else None
     if not (guesser.rules or channel or demand == "any"):
         return trial
