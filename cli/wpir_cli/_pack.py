@@ -21,7 +21,9 @@ def pack(
     hidden: Annotated[
         bool, Option("--hidden", help="Also publish hidden files, such as .git and .env.")
     ] = False,
-    keep: Annotated[int, Option(metavar="N", help="Earlier snapshots that stay answerable.")] = 3,
+    keep: Annotated[
+        int, Option(metavar="N", help="Snapshots that stay answerable, this one included.")
+    ] = 3,
     key: Annotated[
         str | None,
         Option(metavar="COLUMN", help="Pack a table for `wpir lookup`, keyed by this column."),

@@ -112,7 +112,8 @@ class Table:
         """Whether a space follows every separator, as when the table was typed."""
         lines = _first_lines(self._text.head)[self._skipped :]
         bare = re.compile(re.escape(self.separator) + r"(?![ \r\n]|$)")
-        return len(self.header) > 1 and not any(map(bare.search, lines))
+        unquoted = (re.sub('"[^"]*"', " ", line) for line in lines)
+        return self.separator + " " in lines[0] and not any(map(bare.search, unquoted))
 
 
 @contextmanager
