@@ -90,6 +90,13 @@ def running_nginx(http_block: str) -> Iterator[Target]:
                 nginx.terminate()
 
 
+def warm(*folders: Path) -> None:
+    """Read every file. A virtual machine may drop cached pages that have been idle a while."""
+    for folder in folders:
+        command = ["find", folder, "-type", "f", "-exec", "cat", "{}", "+"]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+
+
 def static_site(root: Path) -> str:
     return (
         "sendfile on; tcp_nopush on; keepalive_requests 100000000;"

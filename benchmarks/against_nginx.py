@@ -23,6 +23,7 @@ from ._rig import (
     running_nginx,
     scratch,
     static_site,
+    warm,
 )
 
 
@@ -56,6 +57,7 @@ def compare(workload: Workload, rounds: int, seconds: int) -> list[list[str]]:
             connections = 4 if workload.size > 1 << 20 else 32
             runs: dict[str, list[Load]] = {name: [] for name in cases}
             for length in [1] + [seconds] * rounds:
+                warm(root / "files", root / "store", root / "whole")
                 for name, (target, kind, _) in cases.items():
                     runs[name].append(run_wrk(target, kind, workload, length, connections, catalog))
     # The first round only warms up.

@@ -18,7 +18,7 @@ from wpir_protocol._query import QUERY_TYPE
 from wpir_server._metrics import Metrics
 from wpir_server._snapshots import Packed, publish
 
-from ._rig import SMALL, Target, print_table, run_wrk, scratch
+from ._rig import SMALL, Target, print_table, run_wrk, scratch, warm
 
 MILLION = 1_000_000
 Rows = list[list[str]]
@@ -55,6 +55,7 @@ def _catalog_sizes(stores: dict[int, tuple[Path, Packed]], rounds: int, seconds:
     with running_server(stores[10_000][0]) as few, running_server(stores[MILLION][0]) as many:
         for files, server in [(10_000, few), (MILLION, many)] * rounds:
             target, workload = Target(server.url, server.process.pid), SMALL._replace(files=files)
+            warm(stores[files][0])
             load = run_wrk(target, "query", workload, seconds, 32, stores[files][1].catalog)
             cpu[files].append(load.cpu)
         memory = own_memory_mib(many.process.pid)
@@ -70,6 +71,7 @@ def _weights(store: Path, packed: Packed) -> Rows:
         for weight in (100, 1000, 10_000, 100_000, MILLION):
             draws = (random.sample(range(MILLION), weight) for _ in range(MILLION // weight))
             queries = [encode_query(packed.catalog, MILLION, sorted(draw)) for draw in draws]
+            warm(store)
             before = cpu_seconds(server.process.pid)
             for query in queries:
                 _fetch(connection, query, weight * SMALL.size)
@@ -96,6 +98,8 @@ def _large_file(store: Path) -> Rows:
             if cache == "cold":
                 with next(store.glob("*/*.pack")).open("rb") as pack:
                     os.posix_fadvise(pack.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            else:
+                warm(store)
             download, waits = pool.submit(_fetch, slow, large, size), []
             while not download.done():
                 waits.append(_fetch(quick, small, 1024) * 1e3)

@@ -9,7 +9,7 @@ from statistics import median
 
 from tests.support.servers import WPIR
 
-from ._rig import LARGE, SMALL, print_table, scratch
+from ._rig import LARGE, SMALL, print_table, scratch, warm
 
 
 def main(rounds: int) -> None:
@@ -25,6 +25,7 @@ def main(rounds: int) -> None:
 
 
 def _round(root: Path) -> list[float]:
+    warm(root / "files")
     seconds = []
     for command in (["sh", "-c", "tar c files | sha256sum"], [*WPIR, "pack", "files", "store"]):
         start = time.perf_counter()

@@ -4,6 +4,7 @@ import asyncio
 from time import monotonic
 from typing import Any
 
+import httptools
 from uvicorn.protocols.http.httptools_impl import (
     STATUS_LINE,
     HttpToolsProtocol,
@@ -22,6 +23,7 @@ _MAX_HEADERS = 100
 _MAX_PIPELINED_REQUESTS, _MAX_PIPELINED_BYTES = 32, 128 << 10
 # Closing a socket with unread bytes resets it, and the client may then never see our refusal.
 _LINGER_SECONDS = 2.0
+_TLS_BUFFER_BYTES = 64 << 10
 
 
 class LimitedConnection(HttpToolsProtocol):
@@ -41,9 +43,8 @@ class LimitedConnection(HttpToolsProtocol):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self.client = None  # what is not kept cannot be logged
-        if self.scheme == "http":
-            # Any unsent byte pauses writing, so a resumed writer finds the transport empty.
-            transport.set_write_buffer_limits(0)
+        # Without TLS any unsent byte pauses writing, so that sendfile finds the transport empty.
+        transport.set_write_buffer_limits(0 if self.scheme == "http" else _TLS_BUFFER_BYTES)
         metrics, limits = self.service.metrics, self.service.limits
         # An encrypted connection is still counted once for its handshake.
         if metrics.total(CONNECTIONS) - (self.scheme == "https") >= limits.max_connections:
@@ -62,7 +63,14 @@ class LimitedConnection(HttpToolsProtocol):
         if self.is_deaf:
             return
         self.head_bytes += len(data)  # until a body byte or the request's end sets it to 0
-        super().data_received(data)
+        while data and not self.is_deaf:
+            try:
+                self.parser.feed_data(data)
+                break
+            except httptools.HttpParserUpgrade as upgrade:
+                data = self._without_upgrade() + data[upgrade.args[0] :]
+            except httptools.HttpParserError:
+                self.refuse(_not_http())
         if self.head_bytes > MAX_HEAD_BYTES:
             self.refuse(_head_too_large())
         elif self.pipeline:
@@ -91,7 +99,7 @@ class LimitedConnection(HttpToolsProtocol):
             self.refuse(limits.passed("max_body_bytes", 413, f"the body has {length} bytes"))
         elif len(self.pipeline) >= _MAX_PIPELINED_REQUESTS:
             self._stop_listening()
-        if not self.is_deaf:
+        if not (self.is_deaf or self.parser.should_upgrade()):
             super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
@@ -101,7 +109,7 @@ class LimitedConnection(HttpToolsProtocol):
 
     def on_message_complete(self) -> None:
         self.head_bytes = 0
-        if not self.is_deaf:
+        if not (self.is_deaf or self.parser.should_upgrade()):
             self.is_reading_request = False
             super().on_message_complete()
 
@@ -118,15 +126,22 @@ class LimitedConnection(HttpToolsProtocol):
         cycle.scope[WIRE] = UvicornWire(cycle)  # type: ignore[literal-required]
         super()._start_asgi_task(cycle, app)
 
-    def _unsupported_upgrade_warning(self) -> None:
-        """The parser drops the body of a request that asks for an upgrade. It gets its 400."""
+    def _without_upgrade(self) -> bytes:
+        """The request's head, to be parsed again.
 
-    def send_400_response(self, msg: str) -> None:
-        self.refuse(Problem(400, "bad-request", "this is not a valid HTTP/1.1 request"))
+        Java's client and `curl --http2` offer HTTP/2, and the parser then skips the body.
+        """
+        fields = [b"%b: %b\r\n" % field for field in self.headers if field[0] != b"upgrade"]
+        if len(fields) == len(self.headers):
+            self.refuse(_not_http())  # CONNECT
+        method, self.parser = self.parser.get_method(), httptools.HttpRequestParser(self)
+        return b"%b %b HTTP/1.1\r\n%b\r\n" % (method, self.url, b"".join(fields))
 
     def check_deadline(self, now: float) -> None:
         if self._is_answering() or self.transport.is_closing():
             return
+        if self.transport.get_write_buffer_size():
+            self.waiting_since = now  # the end of an answer is still on its way
         waited, limits = now - self.waiting_since, self.service.limits
         if self.is_deaf:
             if waited > _LINGER_SECONDS:
@@ -184,6 +199,10 @@ class LimitedConnection(HttpToolsProtocol):
             self._running.waiting_for_100_continue = False
             self._running.message_event.set()
             self._running = None
+
+
+def _not_http() -> Problem:
+    return Problem(400, "bad-request", "this is not a valid HTTP/1.1 request")
 
 
 def _head_too_large() -> Problem:

@@ -71,6 +71,8 @@ class FileBlob:
             if self._read_cached([part], start) < end - start:
                 missed.append((part, start))
         if missed:
+            if self._can_ask_cache and (now := monotonic()) < self._cold_until:
+                self._cold_until = now + _COLD_SECONDS  # still cold, so keep off the map
             await asyncio.to_thread(self._read_from_disk, missed)
         return buffer
 

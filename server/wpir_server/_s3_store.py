@@ -28,32 +28,7 @@ class S3Store:
 
     def __init__(self, url: str) -> None:
         self.location = url.rstrip("/")
-        bucket, _, prefix = url.removeprefix("s3://").partition("/")
-        if not re.fullmatch(r"[A-Za-z0-9._-]+", bucket):
-            raise UsageError(f"{url} names no bucket; write it like s3://bucket/prefix")
-        names = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
-        endpoint = next(filter(None, map(os.environ.get, names)), "https://")
-        if not re.fullmatch(r"https://|https?://[\w.:\[\]-]+(/\S*)?", endpoint):
-            raise UsageError("AWS_ENDPOINT_URL is not a URL; write it like https://s3.example.org")
-        try:
-            self._bucket = obstore.store.S3Store(
-                bucket,
-                prefix=prefix.strip("/") or None,
-                client_options={
-                    # Whoever names an http:// endpoint means it.
-                    "allow_http": endpoint.startswith("http://"),
-                    # Only silence is limited: a whole pack may take hours to arrive.
-                    "timeout": timedelta(days=1),
-                    "read_timeout": timedelta(seconds=30),
-                },
-                retry_config={
-                    "max_retries": 10,
-                    "retry_timeout": timedelta(seconds=5),
-                    "backoff": {"max_backoff": timedelta(seconds=1)},
-                },
-            )
-        except (BaseError, ValueError) as error:
-            raise UsageError(f"cannot use {url}: {str(error).splitlines()[0]}") from None
+        self._bucket = _connect(url, patience=timedelta(seconds=10))
         self._read_ahead = ReadAhead()
 
     def read_manifest(self) -> tuple[bytes, str] | None:
@@ -112,11 +87,42 @@ class S3Store:
         spool.seek(0)
         part = max(_PART_BYTES, size // _MAX_PARTS + 1)
         with translating_errors(f"{self.location}/{name}"):
-            obstore.put(self._bucket, name, spool, chunk_size=part, max_concurrency=4)
+            # A bucket says nothing until a whole part has arrived, however slow the link.
+            bucket = _connect(self.location, patience=timedelta(minutes=10))
+            obstore.put(bucket, name, spool, chunk_size=part, max_concurrency=4)
 
     def delete(self, name: str) -> None:
         with translating_errors(f"{self.location}/{name}"):
             obstore.delete(self._bucket, name)
+
+
+def _connect(url: str, patience: timedelta) -> obstore.store.S3Store:
+    bucket, _, prefix = url.removeprefix("s3://").partition("/")
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", bucket):
+        raise UsageError(f"{url} names no bucket; write it like s3://bucket/prefix")
+    names = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
+    endpoint = next(filter(None, map(os.environ.get, names)), "")
+    if endpoint and not re.fullmatch(r"https?://[\w.:\[\]-]+(/\S*)?", endpoint):
+        raise UsageError("AWS_ENDPOINT_URL is not a URL; write it like https://s3.example.org")
+    try:
+        return obstore.store.S3Store(
+            bucket,
+            prefix=prefix.strip("/") or None,
+            client_options={
+                # Whoever names an http:// endpoint means it.
+                "allow_http": endpoint.startswith("http://"),
+                # Only silence is limited: a whole pack may take hours to arrive.
+                "timeout": timedelta(days=1),
+                "read_timeout": patience,
+            },
+            retry_config={
+                "max_retries": 10,
+                "retry_timeout": timedelta(seconds=15),
+                "backoff": {"max_backoff": timedelta(seconds=1)},
+            },
+        )
+    except (BaseError, ValueError) as error:
+        raise UsageError(f"cannot use {url}: {str(error).splitlines()[0]}") from None
 
 
 @contextmanager

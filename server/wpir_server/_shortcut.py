@@ -8,8 +8,6 @@ that is unusual, every refusal included, then takes the ordinary way.
 from time import monotonic
 from typing import Any
 
-from wpir_protocol import Problem
-
 from ._connection import LimitedConnection
 from ._gate import ANSWER_HEADERS, QUERY_PATH
 from ._limits import MAX_HEAD_BYTES
@@ -69,7 +67,7 @@ class ShortcutConnection(LimitedConnection):
         began = monotonic()
         try:
             answer = self.service.answer(body, self._content_type)
-        except Problem:
+        except Exception:  # the ordinary way meets it again, and reports it
             return False
         if not isinstance(answer, bytes):
             self.scope[ANSWER] = answer  # type: ignore[literal-required]

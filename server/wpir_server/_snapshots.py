@@ -109,7 +109,8 @@ def _write_pack(files: Files, pack: IO[bytes]) -> tuple[list[bytes], list[int], 
 def _commit(store: Store, new: Listing, pack: IO[bytes], catalog: IO[bytes], keep: int) -> bool:
     for _ in range(_MAX_ATTEMPTS):
         old, tag = _read(store)
-        generation = old.generation + 1
+        # A store that has lost its manifest counts on from its objects, so that they are swept.
+        generation = 1 + (old.generation or max(_unlisted(store, old).values(), default=0))
         twin = next((s for s in old.snapshots if s.catalog == new.catalog), None)
         # Comparing the bytes, not only the id, lets packing again repair a damaged snapshot.
         if (

@@ -1,6 +1,7 @@
 """Sending a file's ranges with sendfile, on a socket that the event loop owns."""
 
 import asyncio
+import errno
 import os
 import socket
 import sys
@@ -48,7 +49,7 @@ class UvicornWire:
                 if ranges.left and ranges.left <= turn_ends:
                     turn_ends = ranges.left - _TURN_BYTES
                     await asyncio.sleep(0)
-        except ConnectionError:
+        except OSError:
             self.abort()
         finally:
             self._cork(False)
@@ -59,32 +60,21 @@ class UvicornWire:
                 await self.drain()
             if self.is_closed():
                 return
+            descriptor = self._transport.get_extra_info("socket").fileno()
             if blob.seems_cached(start, end):
-                start += self._send_now(blob, start, end)
-                # The loop will not watch its own socket for us. But if the socket is full, a
-                # small ordinary write stays in the transport, which then tells us of room.
-                piece = _NUDGE_BYTES
+                sent = _send(descriptor, blob, start, end)
             else:
-                piece = BATCH_BYTES
+                # The thread gets a descriptor of its own: the loop may close this one meanwhile.
+                copy = os.dup(descriptor)
+                sent = await asyncio.to_thread(_send_and_close, copy, blob, start, end)
+            self._cycle.expected_content_length -= sent
+            start += sent
             if start < end:
-                stop = min(start + piece, end)
+                # The socket is full, and the loop will not watch it for us. But a small ordinary
+                # write then stays in the transport, which tells us when there is room.
+                stop = min(start + _NUDGE_BYTES, end)
                 await self._write(await blob.read([(start, stop)]))
                 start = stop
-
-    def _send_now(self, blob: FileBlob, start: int, end: int) -> int:
-        descriptor = self._transport.get_extra_info("socket").fileno()
-        try:
-            sent = os.sendfile(descriptor, blob.descriptor, start, end - start)
-        except BlockingIOError:
-            return 0
-        except (ConnectionError, TimeoutError) as error:
-            raise ConnectionError from error
-        except OSError as error:
-            raise StoreError(f"cannot send from a pack: {error.strerror}") from error
-        if not sent:
-            raise DamagedStoreError("a pack was cut short while it was being served")
-        self._cycle.expected_content_length -= sent
-        return sent
 
     async def _write(self, data: memoryview) -> None:
         if not self.is_closed():
@@ -97,3 +87,24 @@ class UvicornWire:
         if not self.is_closed():
             connection = self._transport.get_extra_info("socket")
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
+
+
+def _send(descriptor: int, blob: FileBlob, start: int, end: int) -> int:
+    try:
+        sent = os.sendfile(descriptor, blob.descriptor, start, end - start)
+    except BlockingIOError:
+        return 0
+    except OSError as error:
+        if error.errno == errno.EIO:
+            raise StoreError(f"cannot read a pack: {error.strerror}") from error
+        raise
+    if not sent:
+        raise DamagedStoreError("a pack was cut short while it was being served")
+    return sent
+
+
+def _send_and_close(descriptor: int, blob: FileBlob, start: int, end: int) -> int:
+    try:
+        return _send(descriptor, blob, start, end)
+    finally:
+        os.close(descriptor)

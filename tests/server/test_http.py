@@ -114,6 +114,12 @@ def test_a_client_that_expects_100_continue_gets_it(server, catalog):
         assert line.reply().body == FILES[30]
 
 
+def test_an_offer_of_http_2_is_passed_over(server, catalog):
+    offer = b"connection: Upgrade, HTTP2-Settings\r\nupgrade: h2c\r\nhttp2-settings: AAMA\r\n"
+    with Line(server, request_bytes(query_body(catalog, [30]), offer) * 2) as line:
+        assert line.reply().body == line.reply().body == FILES[30]
+
+
 def test_a_reader_that_leaves_is_counted_and_let_go(server, catalog):
     before = metrics(server)["wpir_answers_cut_total"]
     with Line(server, request_bytes(query_body(catalog, [8, 609])) * 2) as line:
@@ -165,6 +171,7 @@ def test_every_refusal_is_a_problem(server, method, path, expected):
     "data",
     [
         b"\x16\x03\x01 not HTTP\r\n\r\n",
+        b"CONNECT wpir:80 HTTP/1.1\r\n\r\n",
         b"GET /\xff HTTP/1.1\r\n\r\n",
         b"POST /v1/query HTTP/1.1\r\ncontent-length: -1\r\n\r\n",
         b"POST /v1/query HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\nzz\r\n",

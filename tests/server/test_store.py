@@ -99,6 +99,14 @@ def test_a_pack_killed_at_any_step_leaves_a_whole_store_and_the_next_cleans_up(p
     assert (kept(place), len(place.names())) == ([before], 3)
 
 
+def test_packing_into_a_store_without_its_manifest_sweeps_the_old_objects(place):
+    for edition in (b"1", b"2", b"3"):
+        put(place.location, [edition])
+    place.delete(MANIFEST)
+    put(place.location, FILES)
+    assert len(place.names()) == 3
+
+
 def test_objects_that_are_not_ours_are_left_alone(place):
     put(place.location, [b"1"])
     place.write("wpir-snapshots/notes.txt", b"mine")
