@@ -74,7 +74,10 @@ class Bands:
         return self._band_at(int(places[len(places) // 2]))
 
     def draw(self, band: Band, count: int, taken: Indices) -> Indices:
-        """`count` uniform files of `band` that are not in `taken`, or as many as it has left."""
+        """`count` uniform files of `band` that are not in `taken`, or as many as it has left.
+
+        They come in the plan's order.
+        """
         places = self._places_of(taken) - band.start
         places = places[(places >= 0) & (places < band.size)]
         count = min(count, band.size - len(places))

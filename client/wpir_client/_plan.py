@@ -1,6 +1,7 @@
 """A plan: how first queries are drawn, and what they leak and cost."""
 
 import operator
+from bisect import insort
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -70,9 +71,9 @@ class Plan:
     def draw(self, wanted: int) -> list[int]:
         """A fresh query, ascending. Two fresh queries for one file give it away."""
         band = self._bands.band_of(wanted := self._index(wanted))
-        own = np.array([wanted])
-        decoys = self._bands.draw(band, band.weight(_sampler.uniform()) - 1, own)
-        query: list[int] = np.sort(np.concatenate([decoys, own])).tolist()
+        decoys = self._bands.draw(band, band.weight(_sampler.uniform()) - 1, np.array([wanted]))
+        query: list[int] = (decoys if self._bands.order is None else np.sort(decoys)).tolist()
+        insort(query, wanted)
         return query
 
     def weights_for(self, wanted: int) -> dict[int, float]:

@@ -9,6 +9,8 @@ Indices = NDArray[np.int64]
 
 # It keeps no state in this process, so neither a seed nor a fork can repeat a draw.
 random_bytes = os.urandom
+# Where a subset holds at least one number in this many, marking them beats sorting them.
+_DENSE = 32
 
 
 def uniform() -> float:
@@ -27,13 +29,13 @@ def shuffled(values: Indices) -> Indices:
 
 
 def subset(size: int, count: int) -> Indices:
-    """A uniformly random `count` of range(size), ascending, in time that grows with `count`."""
-    if 2 * count > size:
-        kept = np.ones(size, np.bool_)
-        kept[subset(size, size - count)] = False
-        return np.flatnonzero(kept)
-    # Each round draws only as many as are missing, so none is ever dropped for its value, and
-    # by symmetry every subset is equally likely.
+    """A uniformly random `count` of range(size), ascending, in time that grows with `count`.
+
+    Each round draws only as many as are missing, so none is ever dropped for its value, and by
+    symmetry every subset is equally likely.
+    """
+    if size <= _DENSE * count:
+        return np.flatnonzero(_marked(size, count))
     chosen = np.empty(0, np.int64)
     while missing := count - len(chosen):
         drawn = np.sort(_below(size, missing))
@@ -46,9 +48,20 @@ def subset(size: int, count: int) -> Indices:
     return chosen
 
 
+def _marked(size: int, count: int) -> NDArray[np.bool_]:
+    if 2 * count > size:
+        return ~_marked(size, size - count)
+    marks = np.zeros(size, np.bool_)
+    while missing := count - int(np.count_nonzero(marks)):
+        marks[_below(size, missing)] = True
+    return marks
+
+
 def subset_avoiding(size: int, count: int, taken: Indices) -> Indices:
     """Like `subset`, among the numbers that are not in `taken`, which ascends."""
     chosen = subset(size - len(taken), count)
+    if len(taken) == 1:
+        return chosen + (chosen >= taken[0])
     return chosen + (taken - np.arange(len(taken))).searchsorted(chosen, side="right")
 
 

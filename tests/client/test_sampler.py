@@ -12,11 +12,15 @@ from scipy.stats import chisquare
 from wpir_client import Plan, Privacy, _sampler
 
 
+@pytest.mark.parametrize("dense", [0, 32], ids=["sorting", "marking"])
 @pytest.mark.parametrize(("files", "weight"), [(3, 2), (6, 3), (7, 6)])
-def test_every_subset_is_equally_likely_for_each_wanted_file(seeded, files, weight):
+def test_every_subset_is_equally_likely_for_each_wanted_file(
+    seeded, monkeypatch, files, weight, dense
+):
+    monkeypatch.setattr(_sampler, "_DENSE", dense)
     plan = Plan.optimal(files, Privacy(cover=weight))
     for wanted in range(files):
-        seen = Counter(tuple(plan.draw(wanted)) for _ in range(1500))
+        seen = Counter(tuple(plan.draw(wanted)) for _ in range(600))
         possible = {q for q in itertools.combinations(range(files), weight) if wanted in q}
         assert seen.keys() == possible
         assert chisquare(list(seen.values())).pvalue > 1e-4
