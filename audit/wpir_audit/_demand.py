@@ -48,6 +48,22 @@ def looks_dealt(samples: Samples) -> bool:
     return _chances_of_repeats(samples)[0] < _SKEW_LEVEL
 
 
+def looks_banded(samples: Samples) -> bool:
+    """Whether files keep to light queries or to heavy ones, as in bands of unequal size.
+
+    A skew too slight to be noticed would then shift the floor from the queries' sizes.
+    """
+    chosen = next(samples.queries.chunks(np.random.default_rng(0).permutation(len(samples))))
+    part = samples.queries.take(chosen)
+    order = part.members.argsort(kind="stable")
+    weights = samples.queries.weights[chosen][part.owners()][order]
+    again = np.flatnonzero(np.diff(part.members[order]) == 0)
+    strays = np.count_nonzero(abs(weights[again] - weights[again + 1]) > 1)
+    strangers = np.random.default_rng(0).permutation(weights)
+    by_chance = np.count_nonzero(abs(weights[again] - strangers[again]) > 1)
+    return bool(by_chance >= 10 and strays < by_chance / 10)
+
+
 def looks_shuffled(samples: Samples) -> bool:
     """Whether a file is wanted again after a few retrievals just as often as by chance."""
     wanted = samples.wanted

@@ -130,8 +130,8 @@ def _same_stretch(parts: int, rows: Members) -> Ints:
 
 
 def _indices() -> Iterator[Feature]:
-    yield _percent("lies {} of the way through the catalog", lambda r: 100 * r.index // r.span)
     yield _seen("has index {}", lambda r: r.index)
+    yield _percent("lies {} of the way through the catalog", lambda r: 100 * r.index // r.span)
     yield _seen("lies {} places from the end of the catalog", lambda r: r.span - 1 - r.index)
     for modulus in (2, 3, 4, 5, 7, 8, 10, 16):
         yield _seen(f"has an index of {{}} modulo {modulus}", partial(_remainder, modulus))

@@ -13,7 +13,7 @@ from wpir_protocol import UsageError
 
 from ._bounds import detectable_rate, lower_mean, upper_mean
 from ._counting import CountedChannel
-from ._demand import looks_dealt, looks_skewed, worths
+from ._demand import looks_banded, looks_dealt, looks_skewed, worths
 from ._findings import guesser_findings, repeat_findings, size_findings
 from ._floors import Floor, size_floor
 from ._result import METRIC_NAMES, Audit, Figure, Verdict, confidence_words, percent
@@ -124,7 +124,9 @@ def download_figure(weights: Ints, error: float, claim: Claim | None = None) -> 
 def _basis(samples: Samples, demand: str) -> Literal["uniform", "assumed uniform", "any"]:
     if demand == "uniform":
         return "uniform"
-    if demand == "any" or len(samples) < _FEWEST_SAMPLES or looks_skewed(samples):
+    if demand == "any" or len(samples) < _FEWEST_SAMPLES:
+        return "any"
+    if looks_skewed(samples) or looks_banded(samples):
         return "any"
     # With a few turns for every file there is nothing to gain by assuming.
     is_ample = len(samples) >= 4 * samples.files
@@ -221,3 +223,5 @@ def _findings(
             "that were wanted. A server that knows this demand guesses the wanted file in "
             f"{percent(guess)} of queries; what it gains from popularity is not the client's fault."
         )
+        if verdict == "inconclusive" and len(samples) >= _FEWEST_SAMPLES:
+            yield "Files drawn uniformly at random, with `--demand uniform`, give tighter bounds."
