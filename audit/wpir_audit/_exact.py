@@ -1,5 +1,6 @@
 """Exact leakage of an explicit channel, and the least that any channel over subsets can leak."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -17,8 +18,9 @@ from ._samples import Flags, Floats
 
 # There are 2**files − 1 subsets to weigh.
 _MOST_FILES = 10
-# In nats: how far apart Blahut's two bounds may be when the iteration stops.
-_GAP = 1e-6
+# In nats: how far apart Blahut's two bounds may be when the iteration stops. Where two weights
+# nearly tie it crawls, so after many steps the wider gap will do.
+_GAP, _WIDER_GAP, _MANY_STEPS = 1e-10, 1e-6, 1000
 
 
 class Leakage(NamedTuple):
@@ -99,7 +101,7 @@ def _least_mi(holds: Flags, download: float) -> float:
     while right[0] > left[0]:
         slope = (left[1] - right[1]) / (right[0] - left[0])
         size, nats = _blahut_arimoto(holds, slope)
-        if nats > left[1] - slope * (size - left[0]) - 10 * _GAP:
+        if nats > left[1] - slope * (size - left[0]) - 10 * _WIDER_GAP:
             return (left[1] - slope * (download - left[0])) / math.log(2)
         left, right = ((size, nats), right) if size <= download else (left, (size, nats))
     return left[1] / math.log(2)
@@ -110,10 +112,10 @@ def _blahut_arimoto(holds: Flags, slope: float) -> tuple[float, float]:
     sizes = holds.sum(axis=0)
     kernel = holds * np.exp(-slope * sizes)
     marginal = np.full(len(sizes), 1 / len(sizes))
-    while True:
+    for step in itertools.count():
         totals = kernel @ marginal
         growth = (1 / totals) @ kernel / len(holds)
-        if math.log(growth.max()) < _GAP:
+        if math.log(growth.max()) < (_GAP if step < _MANY_STEPS else _WIDER_GAP):
             break
         # Subnormal numbers would slow every step down a hundredfold.
         marginal = np.maximum(marginal * growth, 1e-100)

@@ -53,9 +53,9 @@ def audit_records(records: Iterable[Record], paths: Sequence[StrPath], confidenc
     return Audit(
         verdict=None,
         summary=(
-            f"If demand is uniform and the client honest, the log's {_queries(len(weights))} put "
-            f"MaxL at {maxl.estimate:.3f} bits and MI at {mi.estimate:.3f} bits. A log alone gives "
-            "no verdict."
+            f"Over {_queries(len(weights))}, MaxL is {maxl.estimate:.3f} bits and MI is "
+            f"{mi.estimate:.3f} bits, if demand is uniform and the client honest. A log alone "
+            "gives no verdict."
         ),
         findings=tuple(_findings(overlaps, weights, len(logs))),
         mi=Figure(None, mi.estimate, mi.lower, None),
