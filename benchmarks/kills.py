@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from statistics import median
 
 from tests.support.servers import write_files
 from wpir_server import pack, verify
@@ -49,7 +50,7 @@ def main() -> None:
                 sys.exit("a pack failed")
             return process.returncode < 0, time.monotonic() - start
 
-        whole = max(pack_for(600)[1] for _ in range(4))
+        whole = 1.2 * median(pack_for(600)[1] for _ in range(5))
         moments: Counter[str] = Counter()
         while moments.total() < KILLS:
             before, litter = current_catalog(store).id, _leftovers(store)

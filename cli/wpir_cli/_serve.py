@@ -58,7 +58,7 @@ def serve(
     ] = None,
     max_buffered_bytes: Annotated[
         int | None,
-        _option("max-buffered-bytes", "N", "A worker's memory for large queries (32 MiB)."),
+        _option("max-buffered-bytes", "N", "A worker's memory for large queries (16 MiB)."),
     ] = None,
     stall_timeout: Annotated[
         float | None, _option("stall-timeout", "SECONDS", "Time a reader may take nothing (60).")

@@ -23,7 +23,7 @@ _MAX_HEADERS = 100
 _MAX_PIPELINED_REQUESTS, _MAX_PIPELINED_BYTES = 32, 128 << 10
 # Closing a socket with unread bytes resets it, and the client may then never see our refusal.
 _LINGER_SECONDS = 2.0
-_TLS_BUFFER_BYTES = 64 << 10
+_TLS_BUFFER_BYTES = 16 << 10
 
 
 class LimitedConnection(HttpToolsProtocol):

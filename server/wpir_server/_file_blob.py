@@ -15,6 +15,8 @@ from ._ranges import Range, Ranges
 BATCH_BYTES = 256 << 10
 BATCH_RANGES = 256
 
+# Smaller, since TLS keeps copies of its own for a stalled reader.
+_STREAM_BYTES = 64 << 10
 _NOWAIT: int = getattr(os, "RWF_NOWAIT", 0)
 # A gather from memory takes microseconds. One that takes this long may have met the disk.
 _SLOW_SECONDS = 0.001
@@ -59,7 +61,7 @@ class FileBlob:
 
     async def stream(self, ranges: Ranges) -> AsyncGenerator[bytes | memoryview, None]:
         while ranges.left:
-            yield await self.read(ranges.take(BATCH_BYTES, BATCH_RANGES))
+            yield await self.read(ranges.take(_STREAM_BYTES, BATCH_RANGES))
 
     async def read(self, batch: Sequence[Range]) -> memoryview:
         """What the page cache holds is read at once, and the rest in a thread."""

@@ -20,7 +20,7 @@ class Limits:
     max_answer_bytes: int = 1 << 40
     request_timeout: float = 30.0
     max_connections: int = 2048
-    max_buffered_bytes: int = 32 << 20
+    max_buffered_bytes: int = 16 << 20
     stall_timeout: float = 60.0
 
     def __post_init__(self) -> None:

@@ -23,6 +23,8 @@ Header = tuple[bytes, bytes]
 WIRE, ANSWER = "wpir.wire", "wpir.answer"
 
 _log = logging.getLogger("wpir")
+# A connection's TLS buffers grow to its largest write, and never shrink.
+_WRITE_BYTES = 64 << 10
 
 
 class Wire(Protocol):
@@ -73,12 +75,13 @@ async def send_stream(
         if wire and wire.can_sendfile and isinstance(blob, FileBlob) and blob.is_whole():
             await begin()
             await wire.sendfile(blob, ranges)
+            is_sent = not wire.is_closed()
         elif wire:
-            await _send_chunks(stream, begin, send, wire.is_closed, wire.drain)
+            is_sent = await _send_chunks(stream, begin, send, wire.is_closed, wire.drain)
         else:
             gone = asyncio.ensure_future(_disconnection(receive))
             try:
-                await _send_chunks(stream, begin, send, gone.done, None)
+                is_sent = await _send_chunks(stream, begin, send, gone.done, _give_way)
             finally:
                 gone.cancel()
     except StoreError as error:
@@ -89,10 +92,8 @@ async def send_stream(
         _log.error("%s", error)
         if not started:
             raise store_unavailable() from None
-        if wire:
-            wire.abort()
     else:
-        if not ranges.left and not (wire and wire.is_closed()):
+        if is_sent:
             await begin()
             await send({"type": "http.response.body", "body": b""})
             return
@@ -106,18 +107,24 @@ async def _send_chunks(
     begin: Callable[[], Awaitable[None]],
     send: Send,
     is_closed: Callable[[], bool],
-    drain: Callable[[], Awaitable[None]] | None,
-) -> None:
+    drain: Callable[[], Awaitable[None]],
+) -> bool:
+    """False if the reader left before the end."""
     async with aclosing(stream.blob.stream(stream.ranges)) as chunks:
         async for chunk in chunks:
-            if is_closed():
-                return
-            await begin()
-            # ASGI promises servers bytes, but uvicorn takes any buffer, and that spares a copy.
-            body = chunk if drain else bytes(chunk)
-            await send({"type": "http.response.body", "body": body, "more_body": True})
-            # A stalled reader then holds one chunk, not two; and a fast one gives others a turn.
-            await (drain() if drain else asyncio.sleep(0))
+            for start in range(0, len(chunk), _WRITE_BYTES):
+                if is_closed():
+                    return False
+                await begin()
+                body = bytes(chunk[start : start + _WRITE_BYTES])
+                await send({"type": "http.response.body", "body": body, "more_body": True})
+                # A stalled reader then holds one chunk, not two; a fast one gives others a turn.
+                await drain()
+    return True
+
+
+async def _give_way() -> None:
+    await asyncio.sleep(0)
 
 
 async def _disconnection(receive: Receive) -> None:

@@ -13,9 +13,9 @@ from ._errors import MissingObjectError, StoreError
 from ._ranges import Range, Ranges
 
 # Every answer may hold one small batch. Larger ones are read ahead while the worker has room.
-_OWN_BYTES = 128 << 10
+_OWN_BYTES = 64 << 10
 _AHEAD_BYTES = 1 << 20
-_AHEAD_FOR_ANSWER, _AHEAD_FOR_WORKER = 4, 16
+_AHEAD_FOR_ANSWER, _AHEAD_FOR_WORKER = 4, 12
 _BATCH_RANGES = 64
 _BATCHES_IN_FLIGHT = 16
 # Ranges this close are read as one: a request costs more than the bytes between them.

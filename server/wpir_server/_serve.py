@@ -12,6 +12,7 @@ from ._manifest import Listing
 from ._settings import Settings
 
 _BACKLOG = 2048
+_TLS_RECEIVE_BYTES = 32 << 10
 
 
 def listen(settings: Settings) -> socket.socket:
@@ -28,6 +29,9 @@ def listen(settings: Settings) -> socket.socket:
             # The kernel drops a reader that takes nothing for this long. Connections inherit it.
             milliseconds = min(max(int(settings.limits.stall_timeout * 1000), 1), 2**31 - 1)
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, milliseconds)
+        if settings.tls_cert:
+            # A connection's TLS buffers grow to its largest read, and never shrink.
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _TLS_RECEIVE_BYTES)
         listener.bind(address)
     except OSError as error:
         listener.close()

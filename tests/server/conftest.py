@@ -1,9 +1,11 @@
 import os
 import secrets
+import ssl
 from pathlib import Path
 
 import obstore
 import pytest
+import trustme
 
 from . import seaweed
 
@@ -70,3 +72,14 @@ def place(request, tmp_path):
     if request.param == "s3":
         return request.getfixturevalue("bucket")
     return FolderPlace(tmp_path / "store")
+
+
+@pytest.fixture
+def tls(tmp_path):
+    """The server's flags, and a client's context that trusts its certificate."""
+    authority, context = trustme.CA(), ssl.create_default_context()
+    authority.configure_trust(context)
+    certificate = authority.issue_cert("127.0.0.1")
+    certificate.cert_chain_pems[0].write_to_path(tmp_path / "cert.pem")
+    certificate.private_key_pem.write_to_path(tmp_path / "key.pem")
+    return ["--tls-cert", tmp_path / "cert.pem", "--tls-key", tmp_path / "key.pem"], context

@@ -86,11 +86,15 @@ def request_bytes(body: bytes, extra_headers: bytes = b"") -> bytes:
 class Line:
     """A raw connection. Its small receive buffer makes a large answer wait for the reader."""
 
-    def __init__(self, server: RunningServer, first_bytes: bytes = b"") -> None:
+    def __init__(self, server: RunningServer, first_bytes: bytes = b"", tls=None) -> None:
         self.socket = socket.socket()
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 17)
+        # With loopback's huge packets, the kernel would buffer megabytes for a stalled reader.
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1400)
         self.socket.settimeout(60)
         self.socket.connect(("127.0.0.1", server.port))
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_hostname="127.0.0.1")
         self.file = self.socket.makefile("rb")
         self.socket.sendall(first_bytes)
 

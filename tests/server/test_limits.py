@@ -118,20 +118,31 @@ def test_a_reader_that_takes_nothing_is_dropped(tmp_path):
         wait_for(lambda: metrics(server)["wpir_answers_cut_total"] == 1, "the drop", 20)
 
 
-@linux_only
-def test_stalled_readers_and_half_sent_requests_leave_others_served(place):
+def check_a_stalled_crowd_leaves_others_served(store, flags=(), context=None):
     files = contents(100, 16 << 20)
-    catalog = put(place.location, files)
-    half = request_bytes(bytes(2 << 20))[:-1]
-    with running_server(place.location) as server, ExitStack() as stack:
-        request = request_bytes(query_body(catalog, [1]))
-        readers = [stack.enter_context(Line(server, request)) for _ in range(200)]
+    catalog = put(store, files)
+    small, large = (request_bytes(query_body(catalog, [index])) for index in (0, 1))
+    with running_server(store, *flags) as server, ExitStack() as stack:
+
+        def send(data: bytes) -> Line:
+            return stack.enter_context(Line(server, data, context))
+
+        readers = [send(large) for _ in range(200)]
         assert all(reader.head().status == 200 for reader in readers)
-        senders = [stack.enter_context(Line(server, half)) for _ in range(200)]
-        assert ask(server, catalog, [0]).body == files[0]
-        assert ask(server, catalog, [1]).body == files[1]
+        senders = [send(request_bytes(bytes(2 << 20))[:-1]) for _ in range(200)]
+        assert [send(request).reply().body for request in (small, large)] == files
         assert own_memory_mib(server.process.pid) < 300
         assert senders[100].reply().problem() == (503, "max_buffered_bytes")
+
+
+@linux_only
+def test_stalled_readers_and_half_sent_requests(place):
+    check_a_stalled_crowd_leaves_others_served(place.location)
+
+
+@linux_only
+def test_stalled_readers_and_half_sent_requests_under_tls(place, tls):
+    check_a_stalled_crowd_leaves_others_served(place.location, *tls)
 
 
 def test_the_defaults_allow_all_of_a_million_files_in_every_form(tmp_path):

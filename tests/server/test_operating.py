@@ -3,12 +3,10 @@
 import os
 import signal
 import socket
-import ssl
 from pathlib import Path
 
 import httpx
 import pytest
-import trustme
 
 import wpir_server
 from tests.support.servers import is_listening, running_server, wait_for, write_files
@@ -61,17 +59,6 @@ def test_a_served_folder_keeps_back_the_log_and_the_token(tmp_path):
         assert decode_catalog(data).names == ["a"]
         assert list(temporary.iterdir())
     assert not list(temporary.iterdir())
-
-
-@pytest.fixture
-def tls(tmp_path):
-    """The server's flags, and a client's context that trusts its certificate."""
-    authority, context = trustme.CA(), ssl.create_default_context()
-    authority.configure_trust(context)
-    certificate = authority.issue_cert("127.0.0.1")
-    certificate.cert_chain_pems[0].write_to_path(tmp_path / "cert.pem")
-    certificate.private_key_pem.write_to_path(tmp_path / "key.pem")
-    return ["--tls-cert", tmp_path / "cert.pem", "--tls-key", tmp_path / "key.pem"], context
 
 
 def test_an_encrypted_connection_counts_once_against_the_limit(store, tls):
