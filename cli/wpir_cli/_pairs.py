@@ -20,6 +20,7 @@ Row = tuple[int, Any, list[Any]]
 _COLUMNS = {"wanted": ["wanted"], "query": ["query"]}
 # A spreadsheet may have given a whole number some decimals.
 _INDEX = re.compile(r"\s*([-+]?[0-9]{1,18})(?:[.,]0{1,2})?\s*")
+_ONLY_INDICES = re.compile(r"[-+0-9\s,;|\[\](){}]*")
 _BETWEEN_INDICES = str.maketrans(",;|[](){}", " " * 9)
 _LINES_TOLD = 5
 
@@ -54,11 +55,16 @@ def read_pairs(path: Path, files: int, encoding: str | None) -> Iterator[tuple[A
 
 
 def _are_indices(values: list[Any]) -> bool:
-    return all(not isinstance(value, str) or _INDEX.fullmatch(value) for value in values)
+    """By most of them, so that one bad cell is blamed on itself."""
+    names = sum(isinstance(value, str) and not _INDEX.fullmatch(value) for value in values)
+    return 2 * names < len(values)
 
 
 def _indices(values: list[Any], files: int) -> list[int]:
-    if set(map(type, values)) != {int}:
+    kinds = set(map(type, values))
+    if kinds == {str} and all(map(str.isdecimal, values)) and max(map(len, values)) <= 18:
+        values = list(map(int, values))
+    elif kinds != {int}:
         values = list(map(_index, values))
     if min(values) < 0 or max(values) >= files:
         raise UsageError(
@@ -71,13 +77,15 @@ def _indices(values: list[Any], files: int) -> list[int]:
 def _index(value: object) -> int:
     if digits := _INDEX.fullmatch(str(value)):
         return int(digits[1])
-    raise UsageError(f"{_shown(value)} is not an index, a whole number like those of the first row")
+    raise UsageError(f"{_shown(value)} is not an index, which is a whole number from 0")
 
 
 def _names(values: list[Any], _files: int) -> list[str]:
     for value in values:
         if not isinstance(value, str) or not value:
-            raise UsageError(f"{_shown(value)} is not a name, like those of the first row")
+            raise UsageError(
+                f"{_shown(value)} is not a name, and the first row gives files by name"
+            )
     return values
 
 
@@ -113,16 +121,15 @@ def _table_rows(text: Text) -> Iterator[Row]:
     table = Table(text, _COLUMNS)
     for line, cells in table:
         wanted, query = (cells[table.position[column]].strip() for column in _COLUMNS)
-        try:
-            yield line, int(wanted), list(map(int, query.translate(_BETWEEN_INDICES).split()))
-        except ValueError:
-            yield line, wanted, _members(query, wanted)
+        yield line, wanted, _members(query, wanted)
 
 
 def _members(cell: str, wanted: str) -> list[Any]:
     """A cell's list: as JSON or Python writes it, or split where the wanted name stays whole."""
     if cell == wanted:
         return [cell]
+    if _ONLY_INDICES.fullmatch(cell):
+        return cell.translate(_BETWEEN_INDICES).split()
     if cell.startswith(("[", "(")):
         for parse in (json.loads, ast.literal_eval):
             # Python's parser warns of odd escapes, and gives up on deep nesting in several ways.

@@ -73,6 +73,11 @@ def test_every_form_reads_like_the_pairs_themselves(run, content, spell):
     assert "comes first in 100%" in ran.shown
 
 
+def test_a_name_may_look_like_a_number(run):
+    ran = run("wanted,query\nindex,index 404 home\n404,404\n007,007 7\n", "--json")
+    assert json.loads(ran.data)["weights"] == pytest.approx({"1": 1 / 3, "2": 1 / 3, "3": 1 / 3})
+
+
 def test_the_exit_status_follows_the_verdict(run):
     honest = honest_pairs("M = 1000, w = 10", 1, 500)
     result = run(json_lines(honest), "--json", "--metric", "mi").json
@@ -102,6 +107,7 @@ GOOD = '{"wanted": 1, "query": [1, 2]}\n'
         ("[" * 100_000, "line 1: each line"),
         ('{"catalog": "0", "query": [1]}', "use `wpir audit log`"),
         ("wanted,query\n1,1 2\n3,3 x\n", 'line 3: "x" is not an index'),
+        ("wanted,query\nN/A,1 2\n3,3 4\n", 'line 2: "N/A" is not an index'),
         ("wanted,query\n1,1,2\n", "needs quotes"),
         ("file,query\n1,1 2\n", "no column called 'wanted'"),
         ("wanted,query\n", "no retrievals"),
