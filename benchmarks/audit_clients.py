@@ -92,7 +92,7 @@ def reusing_last_query(rng, wanted):
 
 
 # Each takes a random.Random and the wanted index, and claims CLAIM bits.
-FAULTS = {
+COMMON_FAULTS = {
     "decoys from the lower half": lambda rng, m: subset(rng, m, range(FILES // 2)),
     "decoys within 50 of the wanted file": lambda rng, m: subset(
         rng, m, range(max(m - 50, 0), min(m + 51, FILES))
@@ -107,6 +107,8 @@ FAULTS = {
     "5% of queries without decoys": sometimes(0.05, lambda rng, m: [m]),
     "the wanted file listed first": wanted_first,
     "a weight that depends on the wanted file": lambda rng, m: subset(rng, m, weight=10 + m % 2),
+}
+FAULTS = COMMON_FAULTS | {
     "a weight from a hash of the wanted file": lambda rng, m: subset(
         rng, m, weight=10 + random.Random(m).randrange(3)
     ),

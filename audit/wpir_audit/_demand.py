@@ -67,10 +67,9 @@ def looks_banded(samples: Samples) -> bool:
 def looks_shuffled(samples: Samples) -> bool:
     """Whether a file is wanted again after a few retrievals just as often as by chance."""
     wanted = samples.wanted
-    return all(
-        min(_tails(int((wanted[lag:] == wanted[:-lag]).sum()), len(wanted) / samples.files)) > 1e-3
-        for lag in range(1, 9)
-    )
+    repeats = [int((wanted[lag:] == wanted[:-lag]).sum()) for lag in range(1, 9)]
+    chances = [min(_tails(count, len(wanted) / samples.files)) for count in repeats]
+    return min(chances) * len(chances) > _SKEW_LEVEL
 
 
 def _tails(count: int, mean: float) -> tuple[float, float]:

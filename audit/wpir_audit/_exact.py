@@ -20,7 +20,7 @@ from ._samples import Flags, Floats
 _MOST_FILES = 10
 # In nats: how far apart Blahut's two bounds may be when the iteration stops. Where two weights
 # nearly tie it crawls, so after many steps the wider gap will do.
-_GAP, _WIDER_GAP, _MANY_STEPS = 1e-10, 1e-6, 1000
+_GAP, _WIDER_GAP, _MANY_STEPS = 1e-10, 1e-6, 4000
 
 
 class Leakage(NamedTuple):
