@@ -108,6 +108,10 @@ def serve(
     with ExitStack() as stack:
         listener = stack.enter_context(listen(settings))
         if _is_plain_folder(source):
+            if observe and observe.resolve() == Path(source).resolve():
+                raise UsageError(
+                    "the observer's log would be served; give --observe its own folder"
+                )
             store = stack.enter_context(tempfile.TemporaryDirectory(prefix="wpir-store-"))
             private = [path for path in (observe, token_file, tls_cert, tls_key) if path]
             with progress_bar("packing") as progress:

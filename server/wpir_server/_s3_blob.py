@@ -32,7 +32,7 @@ def translating_errors(where: str) -> Iterator[None]:
         # obstore's messages run to many lines, with the bucket's reply in XML.
         text = str(error)
         reply = re.search(r"<Code>(\w+)</Code>", text)
-        cause = reply[1] if reply else text.partition("\n")[0][:300]
+        cause = reply[1] if reply else text.partition("\n")[0].rpartition(" - ")[2][:300]
         raise StoreError(
             f"cannot use {where}: {cause}. Check the bucket, AWS_ENDPOINT_URL, "
             "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"

@@ -21,6 +21,14 @@ from ._store import Blob
 _CHUNK_BYTES = 1 << 20
 _PART_BYTES = 8 << 20
 _MAX_PARTS = 10_000
+_ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
+_HEADER_VARIABLES = (
+    "AWS_ACCESS_KEY_ID",
+    "AWS_SECRET_ACCESS_KEY",
+    "AWS_SESSION_TOKEN",
+    "AWS_REGION",
+    "AWS_DEFAULT_REGION",
+)
 
 
 class S3Store:
@@ -100,10 +108,7 @@ def _connect(url: str, patience: timedelta) -> obstore.store.S3Store:
     bucket, _, prefix = url.removeprefix("s3://").partition("/")
     if not re.fullmatch(r"[A-Za-z0-9._-]+", bucket):
         raise UsageError(f"{url} names no bucket; write it like s3://bucket/prefix")
-    names = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
-    endpoint = next(filter(None, map(os.environ.get, names)), "")
-    if endpoint and not re.fullmatch(r"https?://[\w.:\[\]-]+(/\S*)?", endpoint):
-        raise UsageError("AWS_ENDPOINT_URL is not a URL; write it like https://s3.example.org")
+    endpoint = _checked_endpoint()
     try:
         return obstore.store.S3Store(
             bucket,
@@ -123,6 +128,18 @@ def _connect(url: str, patience: timedelta) -> obstore.store.S3Store:
         )
     except (BaseError, ValueError) as error:
         raise UsageError(f"cannot use {url}: {str(error).splitlines()[0]}") from None
+
+
+def _checked_endpoint() -> str:
+    """obstore panics on a setting that does not fit in a URL or a header."""
+    for name in (*_ENDPOINT_VARIABLES, *_HEADER_VARIABLES):
+        if not re.fullmatch("[!-~]*", os.environ.get(name, "")):
+            raise UsageError(f"{name} holds a space, a line break or a letter outside ASCII")
+    endpoint = next(filter(None, map(os.environ.get, _ENDPOINT_VARIABLES)), "")
+    url = re.fullmatch(r"https?://(?:[\w.-]+|\[[0-9A-Fa-f:]+\])(?::(\d{1,5}))?(?:/.*)?", endpoint)
+    if endpoint and (not url or int(url[1] or 0) > 65535):
+        raise UsageError("AWS_ENDPOINT_URL is not a URL; write it like https://s3.example.org")
+    return endpoint
 
 
 @contextmanager

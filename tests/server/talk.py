@@ -91,6 +91,7 @@ class Line:
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 17)
         # With loopback's huge packets, the kernel would buffer megabytes for a stalled reader.
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1400)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket.settimeout(60)
         self.socket.connect(("127.0.0.1", server.port))
         if tls:

@@ -156,6 +156,11 @@ def test_a_stalled_reader_cannot_keep_the_server_from_stopping(store):
         assert "cut off 1 unfinished" in server.log
 
 
+def test_a_served_folder_cannot_be_the_observers_own(tmp_path):
+    result = wpir("serve", write_files(tmp_path, {"a": b""}), "--port", 0, "--observe", tmp_path)
+    assert (result.returncode, "log would be served" in result.stderr) == (2, True)
+
+
 def test_a_port_in_use_is_named(store):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         result = wpir("serve", store, "--port", taken.getsockname()[1])

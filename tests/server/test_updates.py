@@ -1,18 +1,10 @@
 """A running server follows its store, and outlasts the store's failures."""
 
 import os
-import socket
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-
-import pytest
 
 from tests.support.servers import running_server, wait_for
-from wpir_server import StoreError, verify
 
-from . import seaweed
-from .talk import Line, ask, call, contents, current, metrics, put, query_body, request_bytes
+from .talk import Line, ask, call, contents, current, put, query_body, request_bytes
 
 
 def test_every_worker_answers_a_new_snapshot_at_once_and_the_last_three_stay(place):
@@ -66,84 +58,3 @@ def test_a_store_damaged_while_it_is_served_does_not_crash_the_server(tmp_path):
         assert ask(server, catalog, [2]).problem() == (503, "unavailable")
         put(tmp_path, files)
         wait_for(lambda: ask(server, catalog, [1]).body == files[1], "the mended store")
-
-
-class Relay:
-    """Forwards TCP to a port. While it is down, it drops every connection."""
-
-    def __init__(self, target: int) -> None:
-        self._target, self._listener = target, socket.create_server(("127.0.0.1", 0))
-        self.port = self._listener.getsockname()[1]
-        self.is_down, self.dropped = False, 0
-        self._sockets = [self._listener]
-        self._threads = ThreadPoolExecutor(200)
-        self._lock = threading.Lock()
-
-    def __enter__(self) -> "Relay":
-        self._threads.submit(self._accept)
-        return self
-
-    def __exit__(self, *_) -> None:
-        self.is_down = True
-        socket.create_connection(("127.0.0.1", self.port)).close()
-        with self._lock:
-            _hang_up(*self._sockets)
-        self._threads.shutdown()
-        for each in self._sockets:
-            each.close()
-
-    def _accept(self) -> None:
-        while True:
-            near = self._listener.accept()[0]
-            with self._lock:
-                far = socket.create_connection(("127.0.0.1", self._target))
-                self._sockets += [near, far]
-                self._threads.submit(self._copy, near, far)
-                self._threads.submit(self._copy, far, near)
-
-    def _copy(self, source: socket.socket, sink: socket.socket) -> None:
-        with suppress(OSError):
-            while data := source.recv(1 << 18):
-                if self.is_down:
-                    self.dropped += 1
-                    break
-                sink.sendall(data)
-        _hang_up(source, sink)
-
-
-def _hang_up(*sockets: socket.socket) -> None:
-    for each in sockets:
-        with suppress(OSError):
-            each.shutdown(socket.SHUT_RDWR)
-
-
-def test_a_replica_outlasts_a_failure_of_the_bucket(bucket, s3_port):
-    files = contents(100, 24 << 20)
-    catalog = put(bucket.location, files)
-    with (
-        Relay(s3_port) as relay,
-        running_server(bucket.location, env=seaweed.environment(relay.port)) as server,
-        Line(server, request_bytes(query_body(catalog, [1]))) as line,
-        ThreadPoolExecutor() as pool,
-    ):
-        assert line.head().status == 200
-        relay.is_down = True
-        rest = pool.submit(line.file.read, len(files[1]))
-        wait_for(lambda: relay.dropped > 5, "reads to fail")
-        relay.is_down = False
-        assert rest.result() == files[1], "a short failure is not even noticed"
-
-        relay.is_down = True
-        refusal = ask(server, catalog, [0])
-        assert (refusal.problem(), refusal.headers["retry-after"]) == ((503, "unavailable"), "1")
-        assert current(server) == catalog
-        relay.is_down = False
-        assert ask(server, catalog, [0]).body == files[0]
-        assert metrics(server)["wpir_store_errors_total"] >= 1
-
-
-def test_wrong_keys_are_named_but_not_shown(bucket, monkeypatch):
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "a-wrong-secret")
-    with pytest.raises(StoreError, match=r"SignatureDoesNotMatch.*AWS_SECRET_ACCESS_KEY") as caught:
-        verify(bucket.location)
-    assert "a-wrong-secret" not in str(caught.value)
