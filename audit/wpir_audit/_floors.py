@@ -68,7 +68,9 @@ class Floor:
 
     def stages(self) -> Iterator[Stage]:
         total = len(self.scores)
-        for count in np.unique(np.geomspace(min(10, total), total, 12).round().astype(int)):
+        for count in np.unique(
+            np.geomspace(10 if total > 50 else 1, total, 12).round().astype(int)
+        ):
             part = replace(self, wanted=self.wanted[:count], scores=self.scores[:count])
             yield Stage(int(count), part.estimate, part.lower)
 

@@ -49,6 +49,11 @@ class _Measured:
     best: Floor
 
     @property
+    def leading(self) -> Floor:
+        """Under skewed demand a guesser may have the higher bound and yet the lower estimate."""
+        return max(self.sizes, self.best, key=lambda floor: floor.estimate)
+
+    @property
     def excess(self) -> float:
         claimed = self.figure.claimed
         return -math.inf if claimed is None else self.best.lower - claimed
@@ -100,7 +105,7 @@ def judge(samples: Samples, claim: Claim, demand: str, confidence: float) -> Aud
         detectable=detectable if verdict == "consistent" else None,
         weights=weight_shares(samples.queries.weights),
         planned_weights=claim.weights,
-        settling=tuple(measured[metric].best.stages()),
+        settling=tuple(measured[metric].leading.stages()),
     )
 
 

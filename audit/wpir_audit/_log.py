@@ -10,7 +10,7 @@ from wpir_protocol import Record, UsageError
 from ._floors import size_floor
 from ._judge import DEFAULT_CONFIDENCE, download_figure, error_rate, weight_shares
 from ._observed import StrPath, decode_lines, log_files
-from ._overlaps import MOST_EXPOSURES, find_overlaps
+from ._overlaps import find_overlaps
 from ._result import Audit, Figure, Overlaps, percent
 from ._samples import Ints, QueryList
 
@@ -47,9 +47,7 @@ def audit_records(records: Iterable[Record], paths: Sequence[StrPath], confidenc
     scaled = np.concatenate([log.lengths * files / size for (_, size), log in logs.items()])
     unknown = np.zeros(len(weights), np.int64)
     mi, maxl = (size_floor(m, files, "uniform", error, unknown, scaled) for m in ("mi", "maxl"))
-    overlaps = _combined(
-        [find_overlaps(*key, log, (1 - confidence) / len(logs)) for key, log in logs.items()]
-    )
+    overlaps = find_overlaps(logs, 1 - confidence)
     return Audit(
         verdict=None,
         summary=(
@@ -71,18 +69,6 @@ def audit_records(records: Iterable[Record], paths: Sequence[StrPath], confidenc
         weights=weight_shares(weights),
         settling=tuple(maxl.stages()),
         overlaps=overlaps,
-    )
-
-
-def _combined(parts: Sequence[Overlaps]) -> Overlaps:
-    exposed = sorted((each for part in parts for each in part.exposed), key=lambda e: -e.queries)
-    return Overlaps(
-        identical=sum(part.identical for part in parts),
-        nested=sum(part.nested for part in parts),
-        narrowing=sum(part.narrowing for part in parts),
-        exposed=tuple(exposed[:MOST_EXPOSURES]),
-        distinct=sum(part.distinct for part in parts),
-        compared=sum(part.compared for part in parts),
     )
 
 
@@ -112,10 +98,11 @@ def _findings(overlaps: Overlaps, weights: Ints, catalogs: int) -> Iterator[str]
         f"another: {_queries(overlaps.nested)}. Neither kind narrows a file down below the "
         "smaller query."
     )
-    if overlaps.compared < overlaps.distinct:
+    if overlaps.batches > catalogs:
         yield (
-            f"Only the latest {overlaps.compared:,} of {overlaps.distinct:,} different queries "
-            "were compared with each other."
+            f"The log is too long to compare every query with every other. The last "
+            f"{overlaps.compared:,} of {overlaps.distinct:,} different queries were compared, "
+            f"inside {overlaps.batches:,} batches."
         )
     if alone := float(np.mean(weights == 1)):
         yield f"{percent(alone)} of queries hold a single file, which the server then knows."

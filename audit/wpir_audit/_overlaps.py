@@ -1,7 +1,8 @@
 """Which queries of a log repeat, contain or narrow down each other."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 
 import numpy as np
@@ -15,41 +16,59 @@ from ._samples import Flags, Floats, Ints, Queries
 # Comparing every two queries takes a step for each file that they share.
 _MOST_STEPS = 20_000_000
 _MOST_MEMBERS = 4_000_000
-MOST_EXPOSURES = 20
+_MOST_BATCHES = 8
+_MOST_EXPOSURES = 20
 
 
-def find_overlaps(catalog: str, files: int, queries: Queries, error: float) -> Overlaps:
-    """Each query must ascend. Chance means that the queries are independent uniform draws."""
-    distinct = np.sort(np.unique(queries.fingerprints, return_index=True)[1])
-    log = _Comparison(files, _affordable(queries, distinct))
-    crowds, couples = list(log.crowds(error / 3)), log.couples(error / 3)
-    narrowing = np.zeros(len(log.queries), np.bool_)
-    narrowing[np.concatenate([couples.ravel(), *crowds])] = True
-    exposed: dict[tuple[int, ...], Exposure] = {}
-    for group in islice(chain(crowds, couples), 10 * MOST_EXPOSURES):
-        members, counts = np.unique(log.queries.take(group).members, return_counts=True)
-        common = tuple(members[counts == len(group)].tolist())
-        exposed.setdefault(common, Exposure(catalog, common, len(group)))
+def find_overlaps(logs: Mapping[tuple[str, int], Queries], error: float) -> Overlaps:
+    """`logs` has ascending queries by (catalog, files). Chance is that of uniform draws."""
+    distinct = {
+        key: np.sort(np.unique(queries.fingerprints, return_index=True)[1])
+        for key, queries in logs.items()
+    }
+    batches = [
+        (key, chosen)
+        for key, queries in logs.items()
+        for chosen in islice(_batches(queries, distinct[key]), _MOST_BATCHES)
+    ]
+    share = error / (3 * len(batches))
+    nested = narrowing = 0
+    exposed: Counter[tuple[str, tuple[int, ...]]] = Counter()
+    for (catalog, files), chosen in batches:
+        batch = _Comparison(files, logs[catalog, files].take(chosen))
+        crowds, couples = list(batch.crowds(share)), batch.couples(share)
+        narrows = np.zeros(len(chosen), np.bool_)
+        narrows[np.concatenate([couples.ravel(), *crowds])] = True
+        nested += int(batch.is_wider.sum())
+        narrowing += int(narrows.sum()) + batch.surplus(~narrows, share)
+        found: dict[tuple[str, tuple[int, ...]], int] = {}
+        for group in islice(chain(crowds, couples), 10 * _MOST_EXPOSURES):
+            members, counts = np.unique(batch.queries.take(group).members, return_counts=True)
+            found.setdefault((catalog, tuple(members[counts == len(group)].tolist())), len(group))
+        exposed.update(found)
+    different = sum(map(len, distinct.values()))
     return Overlaps(
-        identical=len(queries) - len(distinct),
-        nested=int(log.is_wider.sum()),
-        narrowing=int(narrowing.sum()) + log.surplus(~narrowing, error / 3),
-        exposed=tuple(exposed.values())[:MOST_EXPOSURES],
-        distinct=len(distinct),
-        compared=len(log.queries),
+        identical=sum(map(len, logs.values())) - different,
+        nested=nested,
+        narrowing=narrowing,
+        exposed=tuple(Exposure(*key, count) for key, count in exposed.most_common(_MOST_EXPOSURES)),
+        distinct=different,
+        compared=sum(len(chosen) for _, chosen in batches),
+        batches=len(batches),
     )
 
 
-def _affordable(queries: Queries, distinct: Ints) -> Queries:
-    """The latest queries, as many as can be compared each with each."""
-    members = np.cumsum(queries.lengths[distinct[::-1]])
-    count = max(int(members.searchsorted(_MOST_MEMBERS)), 2)
-    while True:
-        latest = queries.take(distinct[-count:])
-        steps = int((np.unique(latest.members, return_counts=True)[1] ** 2).sum())
-        if steps <= _MOST_STEPS or count <= 2:
-            return latest
-        count = max(int(len(latest) * 0.95 * math.sqrt(_MOST_STEPS / steps)), 2)
+def _batches(queries: Queries, chosen: Ints) -> Iterator[Ints]:
+    """From the end of the log, as many at a time as can be compared each with each."""
+    while len(chosen):
+        count = max(int(np.cumsum(queries.lengths[chosen[::-1]]).searchsorted(_MOST_MEMBERS)), 2)
+        while count > 2:
+            counts = np.unique(queries.take(chosen[-count:]).members, return_counts=True)[1]
+            if (steps := int((counts**2).sum())) <= _MOST_STEPS:
+                break
+            count = max(int(count * 0.95 * math.sqrt(_MOST_STEPS / steps)), 2)
+        yield chosen[-count:]
+        chosen = chosen[:-count]
 
 
 class _Comparison:

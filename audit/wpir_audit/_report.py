@@ -97,10 +97,11 @@ def _section(number: int, label: str, audit: Audit, *, alone: bool) -> Iterator[
         yield f"<h2>{'' if alone else f'{number}. '}{_text(label)}</h2>"
     yield _banner(audit.verdict, audit.summary)
     yield _table(FIGURE_HEADER, figure_rows(audit))
+    guess = f" The wanted file was guessed in about {percent(audit.guess)} of queries."
     yield (
         f'<p class="note">Samples: {audit.samples:,}. Files: {audit.files:,}. The bounds hold '
-        f"together with {confidence_words(audit.confidence)}. {_METHODS[audit.method]} "
-        f"The server's chance of guessing the wanted file is about {percent(audit.guess)}.</p>"
+        f"together with {confidence_words(audit.confidence)}. {_METHODS[audit.method]}"
+        f"{guess if audit.verdict else ''}</p>"
     )
     yield f"<h3>What the {'log shows' if audit.verdict is None else 'guesser found'}</h3>"
     findings = audit.findings or ["Nothing that it could be sure of."]

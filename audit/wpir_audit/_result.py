@@ -47,6 +47,7 @@ class Overlaps:
     exposed: Sequence[Exposure]
     distinct: int
     compared: int
+    batches: int
 
 
 @dataclass(frozen=True, kw_only=True)

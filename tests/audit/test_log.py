@@ -107,9 +107,16 @@ def test_identical_and_nested_queries_are_counted_apart(overlaps):
     assert (found.identical, found.nested, found.narrowing) == (29, 2, 0)
 
 
+def test_narrowing_is_found_in_an_early_batch(overlaps, monkeypatch):
+    monkeypatch.setattr("wpir_audit._overlaps._MOST_STEPS", 20_000)
+    rng = random.Random(4)
+    found = overlaps([subset(rng, 42) for _ in range(30)] + background(900))
+    assert (found.batches, found.exposed[0].files) == (3, (42,))
+
+
 def test_a_long_log_says_how_much_of_it_was_compared(tmp_path, monkeypatch):
-    monkeypatch.setattr("wpir_audit._overlaps._MOST_STEPS", 5000)
+    monkeypatch.setattr("wpir_audit._overlaps._MOST_STEPS", 1500)
     (tmp_path / "1.jsonl").write_bytes(lines(background(1000)))
     audit = audit_log([tmp_path])
-    assert audit.samples == 1000
-    assert f"latest {audit.overlaps.compared} of 1,000" in " ".join(audit.findings)
+    assert audit.overlaps.compared < audit.samples == 1000
+    assert f"last {audit.overlaps.compared} of 1,000" in " ".join(audit.findings)
