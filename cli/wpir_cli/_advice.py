@@ -7,7 +7,8 @@ from ._terminal import human_bytes, say, warn
 if TYPE_CHECKING:
     from wpir_client import Plan, Receipt
 
-# How many times better than 1 in w a guess must be to deserve a warning.
+# How many times better than 1 in w a guess must be to deserve a warning. At small weights,
+# halfway to certainty does.
 _MUCH_EASIER = 3
 
 
@@ -18,17 +19,21 @@ def advise(plan: "Plan") -> None:
             f"this plan sends no decoy in {share}, and the server then knows the file; "
             "--min-cover 2 rules that out"
         )
-    if plan.scheme == "size" and plan.max_cover > plan.min_cover + 1:
+    if (plan.privacy.min_cover or 0) > plan.files:
+        warn(f"there are only {plan.files:,} files to hide among, fewer than --min-cover")
+    if plan.scheme == "size" and plan._bands.order is None and plan.min_cover < plan.files:
+        say("note: at this target the subset scheme costs fewer bytes, so the decoys are random")
+    elif plan.scheme == "size" and plan.max_cover > plan.min_cover + 1:
         say(
             f"note: with the size scheme, large files hide among fewer: {plan.min_cover:,} for "
             f"the largest, and {plan.max_cover:,} for the smallest"
         )
     if (popularity := plan._collection.popularity) is not None:
         weight, top = plan.files / 2**plan.maxl, popularity.max() / popularity.sum()
-        if plan.guess > _MUCH_EASIER / weight:
+        if plan.guess > min(_MUCH_EASIER / weight, (1 + 1 / weight) / 2) + 1e-9:
             # Bands of like popularity hold the guess to about this.
-            helps = plan.scheme != "popularity" and plan.guess > top + 1 / weight
-            remedy = "; --scheme popularity hides better" if helps else ""
+            helps = plan.scheme != "popularity" and bool(plan.guess > top + 1 / weight)
+            remedy = "; --scheme popularity hides better, on a file's first read" * helps
             warn(
                 f"some files are far more popular than others, so under the {plan.scheme} scheme "
                 f"the server guesses right {percent(plan.guess)} of the time, not 1 in "
@@ -37,11 +42,19 @@ def advise(plan: "Plan") -> None:
             )
 
 
-def report(receipt: "Receipt", unit: str = "files") -> None:
+def report(receipt: "Receipt", plan: "Plan", unit: str = "files") -> None:
+    if not all(receipt.off_plan):
+        advise(plan)
+    if any(receipt.off_plan):
+        say(
+            "note: a cover drawn earlier, at another target or under another scheme, overrides "
+            "this plan. The plan's figures do not hold for it, and another device may send "
+            "another query"
+        )
     least, most = min(receipt.hides_among), max(receipt.hides_among)
     among = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     each = "each " if len(receipt.hides_among) > 1 else ""
-    repeat = " (a repeat, which costs no more bits)" if receipt.bits and not receipt.charged else ""
+    repeat = " (sent before, so not charged)" if plan.maxl and not receipt.charged else ""
     say(
         f"{each}hid among {among} of {receipt.files:,} {unit}, {receipt.bits:.2f} bits, "
         f"{human_bytes(receipt.downloaded)}{repeat}"

@@ -5,6 +5,7 @@ Subcommands import the server and the audit inside their functions, so that `wpi
 """
 
 import os
+import signal
 import sys
 import warnings
 from importlib import import_module
@@ -57,6 +58,12 @@ def build_app(first_word: str | None = None) -> typer.Typer:
 def main() -> None:
     # httpx loads its own command line if it can, which takes a sixth of the time of `wpir get`.
     sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
+    # A closed stream is None, and print would then mix messages into the data.
+    for stream, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, stream) is None:
+            setattr(sys, stream, open(os.devnull, mode))  # noqa: SIM115
+    # Unwinding removes temporary files and restores the cursor.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     try:
         try:

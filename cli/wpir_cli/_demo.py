@@ -1,6 +1,5 @@
 import os
 import re
-import signal
 import subprocess
 import sys
 import sysconfig
@@ -37,8 +36,6 @@ def demo(
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UsageError(f"cannot make {out}: {error.strerror}; name another with --out") from error
-    # So that being stopped cleans up too.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wpir-demo-")))
         if server is None or log is None:

@@ -54,7 +54,7 @@ def read_figures(
     if options.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal is "." or ",", not {options.decimal!r}')
     with open_text(path, options.encoding) as text:
-        if any(map(_LOG_LINE.search, split_lines(text.head)[:20])):
+        if any(map(_LOG_LINE.search, split_lines(text.peek())[:20])):
             return _from_log(text)
         return _from_table(_open(text, options, size_column, only_counts), options.decimal)
 
@@ -99,8 +99,7 @@ def _from_table(table: Table, decimal: str | None) -> Figures:
         if size > _LARGEST_SIZE or not size.is_integer():
             raise columns["size"].error(row, "is not a whole number of bytes that a file can have")
     if _ends_in_a_total(names, numbers.values()):
-        for column in (names, *numbers.values()):
-            del column[-1]
+        names, numbers = names[:-1], {role: column[:-1] for role, column in numbers.items()}
     return _merged(Figures(names, numbers.get("count"), numbers.get("size")))
 
 

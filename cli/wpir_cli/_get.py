@@ -9,7 +9,7 @@ from typer import Argument, Option
 from wpir_protocol import UsageError
 from wpir_protocol._text import printable
 
-from ._advice import advise, report
+from ._advice import report
 from ._groups import (
     LedgerOptions,
     OwnPopularity,
@@ -19,6 +19,7 @@ from ._groups import (
     grouped,
 )
 from ._options import Url
+from ._terminal import progress_bar
 
 if TYPE_CHECKING:
     from wpir_client import Retrieval
@@ -49,12 +50,16 @@ def get(
     privacy = target.privacy()
     folder, paths = _destinations(names, None if output == "-" else output)
     figures = table.popularity(popularity)
-    with server.client(url, privacy, popularity=figures, **ledger.arguments()) as client:
-        advise(client.plan)
-        retrieval = client.fetch(names, folder=folder)
+    with (
+        progress_bar("fetching") as progress,
+        server.client(
+            url, privacy, popularity=figures, progress=progress, **ledger.arguments()
+        ) as client,
+    ):
+        plan, retrieval = client.plan, client.fetch(names, folder=folder)
     # Writing takes time by the wanted file's size, so the connection is closed first.
     with retrieval:
-        report(retrieval.receipt)
+        report(retrieval.receipt, plan)
         for position, path in enumerate(paths):
             if path is None:
                 _print(retrieval, position)

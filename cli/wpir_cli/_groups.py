@@ -50,8 +50,8 @@ class LedgerOptions(NamedTuple):
         bool,
         Option(
             "--memory-ledger",
-            help="Leave no reading history. The next run then draws new decoys, which is as "
-            "dangerous as --fresh unless the scheme has public bands.",
+            help="Record no reads on disk; only the catalog is cached. The next run then draws "
+            "new decoys, as --fresh does, and starts a new budget.",
         ),
     ] = False
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from wpir_protocol import UsageError
 
-from ._tables import SEPARATORS, Table, find_header, plain_name
+from ._tables import Table, common_separator, find_header, plain_name
 from ._text_files import Text, split_lines
 
 _HASH_LINE = re.compile(r"\s*([0-9A-Fa-f]{5,}):(\d+)\s*")
+_HASH_REMARK = re.compile(r"#|(?i:\w+:count)\s*$")
 _MOST_COLUMNS = 10_000
 _JSON_GAP = re.compile(r"[ \t\r\n]*[{:,][ \t\r\n]*")
 _JSON = json.JSONDecoder(
@@ -45,13 +46,13 @@ def _detect(text: Text, key: str) -> str:
     suffix = text.name.lower().removesuffix(".gz").rpartition(".")[2]
     if suffix in ("jsonl", "ndjson", "json") or re.match(r'\{\s*"', lines[0]):
         return "jsonl"
-    if _HASH_LINE.fullmatch(lines[0]):
+    if 2 * sum(map(bool, map(_HASH_LINE.fullmatch, lines))) >= len(lines):
         return "hashes"
     header = find_header(text.head, {"key": [key]})
     if suffix in ("csv", "tsv", "tab") or (header and len(header.names) > 1):
         return "csv"
     # Under any other name a table with a misspelled --key would pass as a list of long keys.
-    if any(sum(mark in line for line in lines) > max(len(lines) * 0.8, 1) for mark in SEPARATORS):
+    if common_separator(lines):
         return "csv"
     if plain_name(lines[0]) == plain_name(key):
         warnings.warn(
@@ -64,6 +65,12 @@ def _detect(text: Text, key: str) -> str:
 
 def _csv(text: Text, key: str) -> Rows:
     table = Table(text, {"key": [key]}, hint=". For keys with no header, pass --format list")
+    if table.doubtful_title:
+        warnings.warn(
+            f"{text.name}: the header is taken to be line {table.header_line}, so the line above "
+            "it is not packed; for keys with no header, pass --format list",
+            stacklevel=1,
+        )
     for position, name in enumerate(table.header):
         if name in table.header[:position]:
             raise UsageError(
@@ -87,12 +94,13 @@ def _hashes(text: Text, key: str) -> Rows:
 
     def rows() -> Iterator[Row]:
         for number, line in _filled_lines(text):
-            if (match := _HASH_LINE.fullmatch(line)) is None:
+            if match := _HASH_LINE.fullmatch(line):
+                yield number, match.groups()
+            elif not _HASH_REMARK.match(line):
                 raise UsageError(
                     f"{text.name}, line {number}: this is not hex digits, a colon and a count; "
                     "if whole lines are the keys, pass --format list"
                 )
-            yield number, match.groups()
 
     return Rows(rows(), [key, "count"], 0)
 

@@ -21,6 +21,10 @@ def ledger(
             "decoys, which can give the file away.",
         ),
     ] = False,
+    with_mirrors: Annotated[
+        bool,
+        Option("--with-mirrors", help="Forget too the addresses that share this one's history."),
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Show what you have read, how well each file still hides, and the bits spent."""
@@ -34,6 +38,11 @@ def ledger(
     if forget and url is not None:
         if not servers:
             raise UsageError(f"the ledger has nothing on {url}; `wpir ledger` lists its servers")
+        if len(servers[0].addresses) > 1 and not with_mirrors:
+            raise UsageError(
+                f"{', '.join(servers[0].addresses)} served the same catalog, so they share one "
+                "history; to forget all of them, add --with-mirrors"
+            )
         forget_server(home, url)
         say(
             f"forgot {counted(len(servers[0].files), 'file')} read from "

@@ -2,9 +2,10 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,8 @@ class Header(NamedTuple):
     skipped_lines: int
     separator: str
     names: list[str]
+    # How many lines right above it are as wide, and so could be rows.
+    rows_above: int = 0
 
 
 class Table:
@@ -40,7 +43,8 @@ class Table:
         self._text = text
         if (header := find_header(text.head, columns)) is None:
             raise _no_header(text, columns, hint)
-        self._skipped, self.separator, self.header = header
+        self._skipped, self.separator, self.header, _ = header
+        self.doubtful_title = header.rows_above > 0
         self.header_line = self._skipped + 1
         self.position: dict[str, int] = {}
         for role, names in {**columns, **(optional or {})}.items():
@@ -96,7 +100,9 @@ class Table:
             try:
                 for cells in reader:
                     yield line, cells
-                    line = first + reader.line_num
+                    line, start = first + reader.line_num, line
+                    if tabs and line > start + 1:
+                        self._doubt_quotes(cells, start, line - start)
                 return
             except csv.Error as error:
                 if not (tabs and first + reader.line_num == line + 1):
@@ -107,6 +113,15 @@ class Table:
             # Many programs write TSV with no quoting at all.
             yield line, last.rstrip("\r\n").split("\t")
             line += 1
+
+    def _doubt_quotes(self, cells: list[str], line: int, lines: int) -> None:
+        tabs = "\t".join(cells).count("\t")
+        if tabs and tabs == lines * (len(self.header) - 1):
+            warnings.warn(
+                f"{self.name}, line {line}: a quote joins {lines} lines into one row, though each "
+                'looks like a row of its own; write a cell that is just a quote as """"',
+                stacklevel=1,
+            )
 
     def _is_spaced(self) -> bool:
         """Whether a space follows every separator, as when the table was typed."""
@@ -123,12 +138,24 @@ def open_table(path: Path, columns: Columns, encoding: str | None = None) -> Ite
 
 
 def find_header(head: str, columns: Columns) -> Header | None:
-    """The first line that has every one of these columns, under the separator that fits best."""
+    """The first line that has every one of these columns, and is neither a title nor a row."""
+    lone = None
     for candidates in _candidates(head):
         for header in candidates:
-            if all(_matches(header.names, names) for names in columns.values()):
-                return header
-    return None
+            if header.rows_above < 2 and all(_matches(header.names, n) for n in columns.values()):
+                if len(header.names) > 1:
+                    return header
+                lone = lone or header
+    if lone is None:
+        return None
+    # One column, above lines that have more: let them be found ragged, and not taken whole.
+    below = [line for line in _first_lines(head)[lone.skipped_lines + 1 :] if line.strip()]
+    return lone._replace(separator=common_separator(below) or lone.separator)
+
+
+def common_separator(lines: Sequence[str]) -> str | None:
+    most = max(len(lines) * 0.8, 1)
+    return next((s for s in SEPARATORS if sum(s in line for line in lines) > most), None)
 
 
 def plain_name(column: str) -> str:
@@ -143,10 +170,13 @@ def _candidates(head: str) -> Iterator[list[Header]]:
     """Each early line as a header, under each separator, with the most columns first."""
     csv.field_size_limit(LONGEST_LINE)
     lines, separators = _first_lines(head), SEPARATORS
+    widths: dict[str, list[int]] = {}
     for number, line in enumerate(lines):
         if declared := _DECLARED_SEPARATOR.match(line):
             separators = declared[1]
-        elif line.strip():
+        elif not line.strip():
+            widths.clear()
+        else:
             headers = []
             for separator in separators:
                 with suppress(csv.Error, ValueError):
@@ -154,7 +184,10 @@ def _candidates(head: str) -> Iterator[list[Header]]:
                     names = [name.strip() for name in next(reader)]
                     while names and not names[-1]:
                         names.pop()
-                    headers.append(Header(number, separator, names))
+                    above = widths.setdefault(separator, [])
+                    as_wide = len(list(takewhile(len(names).__eq__, reversed(above))))
+                    headers.append(Header(number, separator, names, as_wide))
+                    above.append(len(names))
             yield sorted(headers, key=lambda header: -len(header.names))
 
 

@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
 from wpir_protocol._text import printable
@@ -61,24 +61,31 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _progress_lines(label: str) -> Progress:
-    due = time.monotonic() + 3
-
-    def report(done: int, total: int | None) -> None:
-        nonlocal due
-        if total and time.monotonic() > due:
-            due = time.monotonic() + 10
-            say(f"{label}: {done / total:.0%}")
-
-    return report
-
-
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """Yields a function of (done, total): a bar on a terminal, or else a line now and then."""
-    if not sys.stderr.isatty():
-        yield _progress_lines(label)
-        return
+    terminal = sys.stderr.isatty()
+    # Quick work shows nothing, and does not wait for Rich to load.
+    due = time.monotonic() + (0.1 if terminal else 3)
+    draw: Progress | None = None
+
+    def report(done: int, total: int | None) -> None:
+        nonlocal due, draw
+        if draw is not None:
+            draw(done, total)
+        elif time.monotonic() > due and terminal:
+            draw = stack.enter_context(_bar(label))
+            draw(done, total)
+        elif time.monotonic() > due and total:
+            due = time.monotonic() + 10
+            say(f"{label}: {done / total:.0%}")
+
+    with ExitStack() as stack:
+        yield report
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Progress]:
     from rich import progress
     from rich.console import Console
 

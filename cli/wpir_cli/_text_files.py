@@ -9,6 +9,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -43,8 +44,11 @@ _OTHER_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "
 class Text:
     """Iterating gives each line once, with its end. `head` is the start, for telling formats."""
 
-    def __init__(self, name: str, blocks: Iterator[bytes], encoding: str | None = None) -> None:
+    def __init__(
+        self, name: str, blocks: Iterator[bytes], encoding: str | None = None, secret: bool = False
+    ) -> None:
         self.name = name
+        self._secret = secret
         # For web servers' logs, where one visitor's odd bytes must not spoil the rest.
         self.keep_bad_bytes = False
         first = next(blocks, b"")
@@ -54,7 +58,17 @@ class Text:
         self._encoding = _marked_encoding(first) or (encoding and _known(encoding))
         self._blocks = chain([first], blocks)
         self._lines_read = 0
-        self.head = first.decode(self._encoding or "utf-8", "replace").lstrip("\ufeff")
+        self._first = first
+
+    def peek(self) -> str:
+        """The start, in which only ASCII is sure to be right."""
+        return self._first.decode(self._encoding or "utf-8", "replace").lstrip("\ufeff")
+
+    @cached_property
+    def head(self) -> str:
+        if self._encoding is None and not self._first.isascii():
+            self._encoding = self._unmarked_encoding(self._first)
+        return self.peek()
 
     def __iter__(self) -> Iterator[str]:
         return chain.from_iterable(self._lists_of_lines())
@@ -95,6 +109,8 @@ class Text:
                     f"{self._where(before)} is not valid {self._encoding}, unlike the rest; "
                     "save the whole file as UTF-8"
                 ) from None
+            except UnicodeError as error:
+                raise UsageError(f"{self.name} is not {self._encoding}: {error}") from None
 
     def _unmarked_encoding(self, block: bytes) -> str:
         try:
@@ -109,6 +125,8 @@ class Text:
         else:
             return "utf-8"
         where = self._where(block[:start].decode("latin-1"))
+        if self._secret:
+            raise UsageError(f"{where} is not UTF-8 or UTF-16")
         near = block[max(start - 8, 0) : start]
         word = _WORD_END.split(near)[-1] + _WORD_END.split(block[start : start + 16])[0]
         if foreign:
@@ -159,8 +177,10 @@ def open_text(
         yield Text(str(path), blocks(), encoding)
 
 
-def read_text(name: str, stream: BinaryIO) -> Text:
-    return Text(name, iter(lambda: stream.read(_BLOCK_BYTES), b""))
+def read_secrets(stream: BinaryIO) -> list[str]:
+    """Lines that no message quotes, and whose encoding is never guessed."""
+    blocks = iter(lambda: stream.read(_BLOCK_BYTES), b"")
+    return list(Text("standard input", blocks, secret=True))
 
 
 def _marked_encoding(start: bytes) -> str | None:

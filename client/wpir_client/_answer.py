@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
@@ -18,12 +18,17 @@ from ._home import make_private_folder
 _IN_MEMORY_BYTES = 48 << 20
 _BLOCK_BYTES = 1 << 20
 
+Progress = Callable[[int, int], None]
+
 
 class Answer:
     """In memory, or past a size in a nameless file in `folder`. Only the total decides."""
 
-    def __init__(self, catalog: Catalog, query: Sequence[int], folder: Path) -> None:
+    def __init__(
+        self, catalog: Catalog, query: Sequence[int], folder: Path, progress: Progress | None
+    ) -> None:
         self.catalog, self.query = catalog, query
+        self._progress = progress
         self._check = AnswerCheck(catalog, query)
         self.sizes, self.length = self._check.sizes, self._check.length
         self.starts = list(accumulate(self.sizes, initial=0))
@@ -46,6 +51,8 @@ class Answer:
         if self._received > self.length:
             raise _mismatch()
         self._check.feed(chunk)
+        if self._progress:
+            self._progress(self._received, self.length)
         if self._spool is None:
             self._chunks.append(chunk)
             self._ends.append(self._received)

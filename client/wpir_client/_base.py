@@ -8,6 +8,7 @@ from typing import Literal
 from wpir_protocol import KeyRule, UsageError
 from wpir_protocol._catalog_format import MAX_CATALOG_BYTES, is_catalog_id
 
+from ._answer import Progress
 from ._cache import Cache
 from ._core import Core, View
 from ._database import Database
@@ -42,6 +43,7 @@ class BaseClient:
         retries: int = 4,
         refresh: float = 300.0,
         max_catalog_bytes: int = MAX_CATALOG_BYTES,
+        progress: Progress | None = None,
     ) -> None:
         """Nothing is sent until the client is used.
 
@@ -60,6 +62,8 @@ class BaseClient:
         retries: further attempts after a reset, a time-out, 429 or 5xx.
         refresh: seconds after which the next call asks for the current catalog.
         max_catalog_bytes: the cap on a catalog, before and after decompression.
+        progress: is called with an answer's bytes so far and in all. It holds up reading, so it
+            must do the same whichever file is wanted.
         """
         if not isinstance(privacy, Privacy | None):
             raise UsageError(f"privacy must be a Privacy, like Privacy(cover=32), not {privacy!r}")
@@ -87,6 +91,7 @@ class BaseClient:
             catalog and catalog.lower(),
             checked_number("refresh", refresh, 0),
             checked_count("max_catalog_bytes", max_catalog_bytes),
+            progress,
         )
         self._closed = False
         self.last_receipt: Receipt | None = None
@@ -98,8 +103,13 @@ class BaseClient:
         return self._core.ledger.spent()
 
     def forget(self) -> None:
-        """Delete this server's history. Reading a file again after that can give it away."""
-        self._core.ledger.forget()
+        """Delete the history of this server, and of every address that served its catalogs.
+
+        Reading a file again after that can give it away.
+        """
+        catalogs = self._core.ledger.forget()
+        if self._core.ledger.database.path is not None:
+            self._core.cache.drop(catalogs or ())
 
     def _prepare(self) -> None:
         raise NotImplementedError
@@ -139,14 +149,17 @@ class BaseClient:
         return retrieval.receipt
 
     def _lookup_many(self, view: View, keys: Iterable[str]) -> Steps[list[Rows]]:
-        rule = key_rule(view.catalog)
+        key_rule(view.catalog)
         if not (keys := _listed(keys)):
             return []
+        retrieval = yield from self._fetch_buckets(view, keys)
+        return (yield from work(partial(filter_rows, retrieval, keys)))
+
+    def _fetch_buckets(self, view: View, keys: list[str]) -> Steps[Retrieval]:
+        rule = key_rule(view.catalog)
         if not all(isinstance(key, str) and key for key in keys):
             raise UsageError("a key must be a string that is not empty")
-        buckets = [rule.bucket(key) for key in keys]
-        retrieval = yield from self._fetch_indices(view, buckets, None, rule)
-        return (yield from work(partial(filter_rows, retrieval, keys)))
+        return (yield from self._fetch_indices(view, list(map(rule.bucket, keys)), None, rule))
 
 
 def _listed(values: Iterable[T]) -> list[T]:

@@ -69,6 +69,10 @@ class Client(BaseClient):
         """The rows of each key, in one request."""
         return self._run(self._lookup_many(self._view(), keys))
 
+    def _buckets_of(self, keys: list[str]) -> Retrieval:
+        """For a caller that closes the connection before `filter_rows`."""
+        return self._run(self._fetch_buckets(self._view(), keys))
+
     def _view(self) -> View:
         self._check_open()
         with self._refreshing:

@@ -6,7 +6,6 @@ between, which is all that touches the wire, is given the query and nothing else
 
 import math
 import time
-import warnings
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,9 +22,9 @@ from wpir_protocol import (
 )
 from wpir_protocol._info import Info, decode_info
 
-from ._answer import Answer
+from ._answer import Answer, Progress
 from ._cache import Cache
-from ._errors import LimitError, PrivacyWarning, ServerError, SnapshotGoneError, VerificationError
+from ._errors import LimitError, ServerError, SnapshotGoneError, VerificationError, warn_caller
 from ._exchange import CappedBody, Exchanger
 from ._ledger import Ledger
 from ._plan import Plan
@@ -58,6 +57,7 @@ class Core:
     pinned: str | None
     refresh_seconds: float
     max_catalog_bytes: int
+    progress: Progress | None
     view: View | None = None
 
     def current_view(self) -> Steps[View]:
@@ -77,16 +77,19 @@ class Core:
         catalog = view.catalog
         plan = view.plan or (yield from work(partial(self.plan, view)))
         _check_limit(plan, view.limits)
-        admission = yield from work(partial(self.ledger.admit, wanted, catalog, plan, rule))
+        obstacle = partial(_passed_limit, catalog, view.limits)
+        admit = partial(self.ledger.admit, wanted, catalog, plan, rule, obstacle)
+        admission = yield from work(admit)
         if admission.warning:
-            warnings.warn(admission.warning, PrivacyWarning, stacklevel=4)
+            warn_caller(admission.warning)
         answer, uploaded = yield from self._ask(catalog, admission.query, folder)
         receipt = Receipt(
             answer.catalog.id,
             len(answer.catalog),
             answer.query,
             [admission.hides_among[index] for index in wanted],
-            sum(math.log2(len(catalog) / cover) for cover in admission.covers),
+            [index in admission.off_plan for index in wanted],
+            sum(admission.bits.values()),
             admission.charged,
             admission.spent,
             uploaded,
@@ -98,7 +101,7 @@ class Core:
     def _ask(self, catalog: Catalog, query: list[int], folder: Path) -> Steps[tuple[Answer, int]]:
         for updates_left in range(_UPDATES, -1, -1):
             body = encode_query(catalog.id, len(catalog), query)
-            answer = Answer(catalog, query, folder)
+            answer = Answer(catalog, query, folder, self.progress)
             try:
                 yield from self.exchanger.exchange("/v1/query", body, answer)
                 answer.verify()
@@ -170,6 +173,21 @@ def _check_limit(plan: Plan, limits: Mapping[str, float]) -> None:
             f"max_files is {most:,}. Nothing was sent, since a cover is never lowered to fit. "
             "Allow more leakage, or ask the operator to raise the limit"
         )
+
+
+def _passed_limit(
+    catalog: Catalog, limits: Mapping[str, float], query: list[int]
+) -> LimitError | None:
+    """The server would see such a query and refuse it, which would spend its bits in vain."""
+    needs = {"max_files": len(query), "max_answer_bytes": int(catalog.sizes.take(query).sum())}
+    for name, needed in needs.items():
+        if needed > limits.get(name, math.inf):
+            return LimitError(
+                f"this query needs {needed:,}, and the server's limit {name} is "
+                f"{limits[name]:,}. Nothing was sent. Ask for fewer files at once, allow more "
+                "leakage, or ask the operator to raise the limit"
+            )
+    return None
 
 
 def _same_names(query: Sequence[int], old: Catalog, new: Catalog) -> list[int]:

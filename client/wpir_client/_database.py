@@ -17,10 +17,15 @@ _SCHEMA = (
     "CREATE TABLE histories (id INTEGER PRIMARY KEY, spent REAL NOT NULL)",
     "CREATE TABLE addresses (address TEXT PRIMARY KEY, history INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE TABLE catalogs (catalog TEXT PRIMARY KEY, history INTEGER NOT NULL) WITHOUT ROWID",
+    # `name` is in NFC. `decoys` is names joined by zero bytes, or with `first_as` the hash of a row
+    # of `sets`, which lists that name too.
     """CREATE TABLE covers (
         history INTEGER NOT NULL, name BLOB NOT NULL, decoys BLOB NOT NULL,
         constant INTEGER NOT NULL, coin REAL NOT NULL, weights TEXT NOT NULL,
-        reads INTEGER NOT NULL, UNIQUE (history, name))""",
+        files INTEGER NOT NULL, first_as BLOB, reads INTEGER NOT NULL, UNIQUE (history, name))""",
+    """CREATE TABLE sets (
+        history INTEGER NOT NULL, names_hash BLOB NOT NULL, names BLOB NOT NULL,
+        UNIQUE (history, names_hash))""",
     """CREATE TABLE charges (
         history INTEGER NOT NULL, names_hash BLOB NOT NULL, bits REAL NOT NULL,
         PRIMARY KEY (history, names_hash)) WITHOUT ROWID""",
@@ -34,7 +39,7 @@ class Database:
     """Opened at first use. `path` None keeps it in memory."""
 
     def __init__(self, path: Path | None) -> None:
-        self._path = path
+        self.path = path
         self._lock = threading.Lock()
         # By process: SQLite forbids using, or even closing, a connection across a fork.
         self._connections: dict[int, sqlite3.Connection] = {}
@@ -49,7 +54,7 @@ class Database:
                     yield connection
             except (sqlite3.Error, OSError) as error:
                 raise LocalError(
-                    f"cannot use the ledger {self._path}: {error}. Nothing was sent. Repair or "
+                    f"cannot use the ledger {self.path}: {error}. Nothing was sent. Repair or "
                     "restore it, or choose another folder with WPIR_HOME (new covers are drawn "
                     "there, which gives away files that you have read before)"
                 ) from error
@@ -65,7 +70,7 @@ class Database:
                 connection.close()
 
     def _owner(self) -> int:
-        return os.getpid() if self._path else 0
+        return os.getpid() if self.path else 0
 
     def _connection(self) -> sqlite3.Connection:
         if (owner := self._owner()) not in self._connections:
@@ -73,15 +78,15 @@ class Database:
         return self._connections[owner]
 
     def _open(self) -> sqlite3.Connection:
-        if self._path is not None:
-            make_private_folder(self._path.parent)
+        if self.path is not None:
+            make_private_folder(self.path.parent)
             # SQLite gives its side files the permissions of the main one.
             with suppress(FileExistsError):
-                os.close(os.open(self._path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
-            if self._path.stat().st_mode & 0o077:
-                self._path.chmod(0o600)
+                os.close(os.open(self.path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+            if self.path.stat().st_mode & 0o077:
+                self.path.chmod(0o600)
         connection = sqlite3.connect(
-            self._path or ":memory:", _WAIT_SECONDS, isolation_level=None, check_same_thread=False
+            self.path or ":memory:", _WAIT_SECONDS, isolation_level=None, check_same_thread=False
         )
         try:
             self._prepare(connection)
@@ -100,7 +105,7 @@ class Database:
             version = connection.execute("PRAGMA user_version").fetchone()[0]
             if version > _VERSION:
                 raise LocalError(
-                    f"the ledger {self._path} has format {version}, and this wpir reads up to "
+                    f"the ledger {self.path} has format {version}, and this wpir reads up to "
                     f"{_VERSION}; upgrade wpir"
                 )
             for statement in () if version else _SCHEMA:

@@ -15,6 +15,8 @@ WpirError
 └── LocalError                  this machine's ledger or disk failed
 """
 
+import sys
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 
@@ -83,3 +85,14 @@ class LocalError(WpirError):
 
 class PrivacyWarning(UserWarning):
     """A file hides among fewer files than the caller asked for."""
+
+
+def warn_caller(message: str) -> None:
+    """From the caller's line, and every time: Python would show one text only once."""
+    frame = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+    module = frame.f_globals.get("__name__", "")
+    warnings.warn_explicit(
+        message, PrivacyWarning, frame.f_code.co_filename, frame.f_lineno, module
+    )

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from hashlib import sha256
 from sqlite3 import Connection
 from typing import Any
 
 from ._cover import Cover, merged
 
-_TABLES = ("addresses", "catalogs", "covers", "charges", "key_rules")
+_TABLES = ("addresses", "catalogs", "covers", "sets", "charges", "key_rules")
 
 
 class History:
@@ -78,24 +79,35 @@ class History:
 
     def cover(self, name: bytes) -> Cover | None:
         rows = self._run(
-            "SELECT decoys, constant, coin, weights FROM covers WHERE history = ? AND name = ?",
+            "SELECT coalesce(names, decoys), constant, coin, weights, files, first_as FROM covers"
+            " LEFT JOIN sets ON first_as NOT NULL AND sets.history = ?1 AND names_hash = decoys"
+            " WHERE covers.history = ?1 AND name = ?2",
             name,
         )
-        for decoys, constant, coin, weights in rows:
-            return Cover(decoys.split(b"\0") if decoys else [], constant, coin, json.loads(weights))
+        for names, constant, coin, weights, files, first_as in rows:
+            decoys = [other for other in names.split(b"\0") if other and other != first_as]
+            return Cover(decoys, constant, coin, json.loads(weights), files, first_as)
         return None
 
     def remember(self, name: bytes, cover: Cover, reads: int = 1) -> None:
+        if cover.first_as is None:
+            decoys = b"\0".join(cover.decoys)
+        else:
+            names = b"\0".join(sorted([*cover.decoys, cover.first_as]))
+            decoys = sha256(names).digest()
+            self._run("INSERT OR IGNORE INTO sets VALUES (?, ?, ?)", decoys, names)
         # A repeat writes too, so that it takes about as long as a first read.
         self._run(
-            "INSERT INTO covers VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (history, name) DO UPDATE"
-            " SET decoys = excluded.decoys, constant = excluded.constant,"
-            " weights = excluded.weights, reads = reads + excluded.reads",
+            "INSERT INTO covers VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)"
+            " ON CONFLICT (history, name) DO UPDATE SET decoys = ?3, constant = ?4, weights = ?6,"
+            " files = ?7, first_as = ?8, reads = reads + ?9",
             name,
-            b"\0".join(cover.decoys),
+            decoys,
             cover.constant,
             cover.coin,
             json.dumps(cover.weights),
+            cover.files,
+            cover.first_as,
             reads,
         )
 

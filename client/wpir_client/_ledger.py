@@ -1,12 +1,13 @@
 """The ledger: chooses each file's cover, holds the budget, and records both before a query goes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from hashlib import sha256
-from itertools import chain
-from typing import NamedTuple
 
-from wpir_protocol import Catalog, KeyRule
+from wpir_protocol import Catalog, KeyRule, WpirError
+from wpir_protocol._text import decode_name, encode_name
 
 from ._cover import Choice, first_cover, later_cover
 from ._database import Database
@@ -15,15 +16,18 @@ from ._history import History
 from ._plan import Plan
 
 
-class Admission(NamedTuple):
+@dataclass
+class Admission:
     """A query that may be sent. `hides_among` has a figure for each distinct wanted file."""
 
-    query: list[int]
-    hides_among: dict[int, int]
-    covers: list[int]
-    charged: float
-    spent: float
-    warning: str | None
+    query: list[int] = field(default_factory=list)
+    hides_among: dict[int, int] = field(default_factory=dict)
+    # What the server knows of each distinct cover's file, by the hash that the cover is charged as.
+    bits: dict[bytes, float] = field(default_factory=dict)
+    off_plan: set[int] = field(default_factory=set)
+    charged: float = 0.0
+    spent: float = 0.0
+    warning: str | None = None
 
 
 @dataclass(frozen=True)
@@ -60,42 +64,55 @@ class Ledger:
         return catalogs
 
     def admit(
-        self, wanted: Sequence[int], catalog: Catalog, plan: Plan, rule: KeyRule | None
+        self,
+        wanted: Sequence[int],
+        catalog: Catalog,
+        plan: Plan,
+        rule: KeyRule | None,
+        obstacle: Callable[[list[int]], WpirError | None] = lambda query: None,
     ) -> Admission:
-        """Choose and record the covers, or raise a `PrivacyError` and record nothing."""
-        distinct = sorted(set(wanted))
+        """Choose and record the covers, or raise a `PrivacyError` and record nothing.
+
+        A query that meets an `obstacle` is not charged. Its covers are kept, since drawing until
+        one passes would bias what is sent.
+        """
         with self.database.transaction() as db:
             history = History.joining(db, self.address, catalog.id)
             if rule is not None:
                 self._pin(history, rule)
-            choices = [self._choose(history, index, catalog, plan) for index in distinct]
-            warning = self._check_width(choices)
+            admission = self._gather(history, sorted(set(wanted)), catalog, plan)
+            if (error := obstacle(admission.query)) is None:
+                self._charge(history, admission, plan.maxl)
+                return admission
+        raise error
+
+    def _gather(
+        self, history: History, wanted: list[int], catalog: Catalog, plan: Plan
+    ) -> Admission:
+        admission, widths = Admission(), []
+        union: set[int] = set()
+        # Under another rule, the same buckets say something new about a key.
+        rule = [catalog.keys.fingerprint.encode()] if catalog.keys else []
+        for index in wanted:
+            choice = self._choose(history, index, catalog, plan)
+            union.update(choice.query)
+            widths.append((choice.hides_among, choice.asked))
+            admission.hides_among[index] = choice.hides_among
+            if choice.off_plan:
+                admission.off_plan.add(index)
             # A set is known by its names, so the same one in a new catalog is free.
-            covers = {
-                sha256(b"\0".join(catalog.raw_names(choice.query))).digest(): choice.hides_among
-                for choice in choices
-            }
-            charged = history.charge(dict.fromkeys(covers, plan.maxl))
-            spent = history.spent
-            if self.budget is not None and charged and spent > self.budget + 1e-9:
-                raise BudgetError(
-                    f"this query costs {charged:.2f} bits, and {spent - charged:.2f} of the "
-                    f"budget of {self.budget:g} are already spent on this server. Nothing was "
-                    "sent. Choose a lower leakage or a larger budget"
-                )
-        return Admission(
-            sorted(set(chain.from_iterable(choice.query for choice in choices))),
-            {index: choice.hides_among for index, choice in zip(distinct, choices, strict=True)},
-            list(covers.values()),
-            charged,
-            spent,
-            warning,
-        )
+            names = sha256(b"\0".join([*catalog.raw_names(choice.query), *rule])).digest()
+            bits = math.log2(max(choice.cover.files, len(catalog)) / choice.hides_among)
+            admission.bits[names] = max(bits, admission.bits.get(names, 0))
+        admission.query = sorted(union)
+        admission.warning = self._check_width(*min(widths, key=lambda pair: pair[0] / pair[1]))
+        return admission
 
     def _choose(self, history: History, wanted: int, catalog: Catalog, plan: Plan) -> Choice:
         if self.fresh:
             return first_cover(wanted, catalog, plan)
-        [name] = catalog.raw_names([wanted])
+        # Callers find a file in any Unicode form, so a new form must not earn a new draw.
+        name = encode_name(unicodedata.normalize("NFC", decode_name(*catalog.raw_names([wanted]))))
         if cover := history.cover(name):
             choice = later_cover(wanted, cover, catalog, plan)
         else:
@@ -103,16 +120,25 @@ class Ledger:
         history.remember(name, choice.cover)
         return choice
 
-    def _check_width(self, choices: Sequence[Choice]) -> str | None:
-        worst = min(choices, key=lambda choice: choice.hides_among / choice.asked)
-        if worst.hides_among >= worst.asked:
+    def _charge(self, history: History, admission: Admission, each: float) -> None:
+        admission.charged = charged = history.charge(dict.fromkeys(admission.bits, each))
+        admission.spent = spent = history.spent
+        if self.budget is not None and charged and spent > self.budget + 1e-9:
+            raise BudgetError(
+                f"this query costs {charged:.2f} bits, and {spent - charged:.2f} of the budget of "
+                f"{self.budget:g} are already spent on this server. Nothing was sent. Choose a "
+                "lower leakage or a larger budget"
+            )
+
+    def _check_width(self, hides_among: int, asked: int) -> str | None:
+        if hides_among >= asked:
             return None
         message = (
-            f"a file that you have read before hides among only {worst.hides_among:,}, not the "
-            f"{worst.asked:,} asked for: the server can keep just the files that were in every "
-            "query for it, and a wider cover restores nothing"
+            f"a file that you have read before hides among only {hides_among:,}, not the "
+            f"{asked:,} asked for: the server can keep just the files that were in every query "
+            "for it, and a wider cover restores nothing (`wpir ledger` lists each file)"
         )
-        if 2 * worst.hides_among < worst.asked and not self.accept_narrow:
+        if 2 * hides_among < asked and not self.accept_narrow:
             raise NarrowCoverError(
                 f"{message}. Nothing was sent. To fetch it anyway, pass --accept-narrow "
                 "(accept_narrow=True)"

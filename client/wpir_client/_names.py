@@ -28,7 +28,12 @@ def resolve(catalog: Catalog, wanted: Wanted) -> int:
 
 
 def _near(names: list[str], typed: str) -> list[str]:
-    """Names that end as typed, apart from case or an extension, or else are spelled alike."""
+    """Names that end as typed, apart from case or an extension, or else are spelled alike.
+
+    A number is taken for the index that `wpir ls` shows.
+    """
+    if typed.isdecimal() and len(typed) < 12 and int(typed) < len(names):
+        return [names[int(typed)]]
     tail = "/" + typed.casefold().replace("\\", "/").removeprefix("./").lstrip("/")
     folded = (("/" + name.casefold(), name) for name in names)
     endings = [

@@ -26,7 +26,10 @@ class Receipt:
     query: Sequence[int]
     # For each wanted file, how many files were in every query ever sent for it.
     hides_among: Sequence[int]
-    # log2(files / hides_among), summed over the distinct covers of this call.
+    # For each wanted file, whether its cover was first drawn at another target or scheme.
+    off_plan: Sequence[bool]
+    # log2(files / hides_among), summed over the distinct covers of this call. For a file first
+    # read from a larger catalog, that catalog's size counts.
     bits: float
     # What this call added to the bits spent on the server, and their total since.
     charged: float

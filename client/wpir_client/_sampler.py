@@ -61,8 +61,10 @@ def subset_avoiding(size: int, count: int, taken: Indices) -> Indices:
     """Like `subset`, among the numbers that are not in `taken`, which ascends."""
     chosen = subset(size - len(taken), count)
     if len(taken) == 1:
-        return chosen + (chosen >= taken[0])
-    return chosen + (taken - np.arange(len(taken))).searchsorted(chosen, side="right")
+        chosen += chosen >= taken[0]
+    else:
+        chosen += (taken - np.arange(len(taken))).searchsorted(chosen, side="right")
+    return chosen
 
 
 def _below(size: int, count: int) -> Indices:

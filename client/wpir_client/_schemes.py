@@ -30,10 +30,12 @@ class Collection(NamedTuple):
 
 
 def cut(scheme: str, collection: Collection, privacy: Privacy) -> Bands:
-    default_least = _SIZE_MIN_COVER if scheme == "size" else 1
-    least = min(privacy.min_cover or default_least, collection.files)
     cutter = {"subset": _subset, "partition": _parts, "popularity": _popular, "size": _by_size}
-    return cutter[scheme](collection, privacy, least)
+    return cutter[scheme](collection, privacy, least_cover(privacy, collection.files))
+
+
+def least_cover(privacy: Privacy, files: int) -> int:
+    return min(privacy.min_cover or (_SIZE_MIN_COVER if privacy.scheme == "size" else 1), files)
 
 
 def _subset(collection: Collection, privacy: Privacy, least: int) -> Bands:

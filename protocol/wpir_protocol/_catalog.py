@@ -61,14 +61,15 @@ class Catalog:
 
     def find(self, name: str) -> int | None:
         """The index of this name, or else of a name that differs only in Unicode form."""
-        composed = unicodedata.normalize("NFC", name)
-        try:
-            forms = [encode_name(form) for form in (name, composed, _decomposed(name))]
-        except UnicodeEncodeError:
-            return None
-        # Every form is searched, so that the time taken says little about the name.
-        found = [*map(self._bisect, forms), self._by_composed_name.get(composed)]
-        return next((index for index in found if index is not None), None)
+        return next(iter(self._spellings(name)), None)
+
+    def with_other_spellings(self, indices: Iterable[int]) -> list[int]:
+        """These files, and those whose names differ from theirs only in Unicode form, ascending."""
+        found = set(indices)
+        for name in self.raw_names(found):
+            if self._mixed_forms or not name.isascii():
+                found.update(self._spellings(decode_name(name)))
+        return sorted(found)
 
     def digests(self, indices: Iterable[int]) -> bytes:
         """The SHA-256 of each of these files, joined."""
@@ -97,9 +98,23 @@ class Catalog:
         index = bisect_left(range(files), name, key=self._raw_name)
         return index if index < files and self._raw_name(index) == name else None
 
+    def _spellings(self, name: str) -> list[int]:
+        """The exact name comes first."""
+        composed = unicodedata.normalize("NFC", name)
+        try:
+            forms = [encode_name(form) for form in (name, composed, _decomposed(name))]
+        except UnicodeEncodeError:
+            return []
+        # Every form is searched, so that the time taken says little about the name.
+        found = [*map(self._bisect, forms), *self._by_composed_name.get(composed, ())]
+        return [index for index in found if index is not None]
+
     @cached_property
-    def _by_composed_name(self) -> dict[str, int]:
-        return {unicodedata.normalize("NFC", self[i].name): i for i in self._mixed_forms}
+    def _by_composed_name(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for index in self._mixed_forms:
+            found.setdefault(unicodedata.normalize("NFC", self[index].name), []).append(index)
+        return found
 
 
 def _decomposed(name: str) -> str:

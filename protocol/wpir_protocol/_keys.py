@@ -59,32 +59,32 @@ class KeyRule:
     def bucket_names(self) -> list[bytes]:
         return [b"bucket-%08d" % bucket for bucket in range(self.buckets)]
 
-    def is_well_formed(self, bucket: bytes) -> bool:
-        if not bucket:
-            return True
+    def count_cells(self, bucket: bytes) -> int | None:
+        """How many cells a bucket holds, or None if it is malformed."""
         separators = bucket.translate(None, _ALL_BUT_SEPARATORS)
-        return (
+        well_formed = not bucket or (
             bucket.startswith(_ROW)
             and separators.endswith(_CELL)
             and _ROW + _ROW not in separators
             and _CELL * (len(self.columns) + 1) not in separators
             and _is_utf8(bucket.translate(_MARKS_TO_SPACES))
         )
+        return separators.count(_CELL) if well_formed else None
 
-    def rows(self, bucket: bytes, key: str) -> list[dict[str, str]]:
+    def split(self, bucket: bytes) -> list[bytes]:
+        return bucket.split(_ROW)[1:]
+
+    def search(self, bucket: bytes, key: str) -> list[bytes]:
         """The rows of a well-formed bucket that have this key, in the table's order."""
-        canonical = canonical_key(key, self.ignore_case)
-        rows = []
-        for rest in bucket.split(_ROW + canonical + _CELL)[1:]:
-            cells = rest.partition(_ROW)[0].split(_CELL)
-            row = {
-                column: cell.decode()
-                for column, cell in zip(self.columns, cells, strict=False)
-                if _ABSENT not in cell
-            }
-            row[self.key_column] = row.get(self.key_column) or canonical.decode()
-            rows.append(row)
-        return rows
+        start = canonical_key(key, self.ignore_case) + _CELL
+        return [start + rest.partition(_ROW)[0] for rest in bucket.split(_ROW + start)[1:]]
+
+    def decode_row(self, row: bytes) -> dict[str, str]:
+        canonical, *cells = row.split(_CELL)
+        pairs = zip(self.columns, cells, strict=False)
+        decoded = {column: cell.decode() for column, cell in pairs if _ABSENT not in cell}
+        decoded[self.key_column] = decoded.get(self.key_column) or canonical.decode()
+        return decoded
 
     def to_json(self) -> dict[str, object]:
         return {

@@ -3,7 +3,10 @@ import gzip
 import io
 import itertools
 import json
+import os
+import pty
 import re
+import subprocess
 import unicodedata
 from hashlib import sha256
 
@@ -11,7 +14,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.support.command import wpir
+from tests.support.command import WPIR, wpir
 from tests.support.hostile import HostileServer
 from tests.support.servers import running_server
 from wpir_client import AsyncClient, Client, KeyRuleError, Privacy, VerificationError
@@ -133,6 +136,9 @@ def test_any_table_comes_back_row_for_row(shared_server, table, form, encoding):
         ("t.tsv", 'id\tv\nk\t"5" disk\n', "k", [{"id": "k", "v": '"5" disk'}]),
         ("t.txt", "Export\n ID ;v\nk;1,5\n", "k", [{"ID": "k", "v": "1,5"}]),
         ("t.csv", "id\nk\n", "id", []),
+        ("t.csv", "Id\n\nid;v\nk;1\n", "k", [{"id": "k", "v": "1"}]),
+        ("t.csv", b"id;Gr\xf6\xdfe\nk;1\n", "k", [{"id": "k", "Größe": "1"}]),
+        ("t", "# a\nhash:count\nABCDE:1\n12345:2\n", "ABCDE", [{"id": "ABCDE", "count": "1"}]),
         (
             "t.jsonl",
             '{"id":1.50,"n":1e5}\n{"o": {"a": [1.0, "}"]}, "id": "1.50", "b": true, "z": null}\n',
@@ -143,7 +149,17 @@ def test_any_table_comes_back_row_for_row(shared_server, table, form, encoding):
             ],
         ),
     ],
-    ids=["list", "hashes", "unquoted tsv", "titled", "one column", "jsonl"],
+    ids=[
+        "list",
+        "hashes",
+        "unquoted tsv",
+        "titled",
+        "one column",
+        "title",
+        "cp1252",
+        "remarks",
+        "jsonl",
+    ],
 )
 def test_each_format(shared_server, name, content, key, rows):
     with shared_server(content, "id", name=name) as client:
@@ -163,6 +179,14 @@ def test_a_key_with_a_stray_space_is_pointed_out_once(pack):
     assert "line 3: the key begins or ends with a space" in said
 
 
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [("first\nk\nlast\n", "taken to be line 2"), ('k\tv\na\t"\nb\tx\nc\t"\n', "joins 3 lines")],
+)
+def test_rows_that_may_be_lost_are_pointed_out(pack, content, doubt):
+    assert doubt in pack(content, "k").said
+
+
 def test_the_rule_stays_when_the_table_grows(pack, tmp_path):
     pack("k\na\n", "k", "--buckets", 7, "--ignore-case")
     assert "warning" not in pack("k\n" + "".join(f"{n}\n" for n in range(5000)), "k").said
@@ -179,6 +203,9 @@ def test_the_rule_stays_when_the_table_grows(pack, tmp_path):
         ("t.csv", 'phone,owner\n1,"a\nb"\n,c\n', "line 4: the key is empty"),
         ("t.csv", "phone,a,a\n1,2,3\n", "line 1: two columns are called 'a'"),
         ("t.csv", "phone,owner\n", "has no rows"),
+        ("t.csv", "123456\n12345\nphone\nqwerty\n", "line 1: the header has no column"),
+        ("t.csv", "kind,value\nfax,5\nphone,6\nmail,7\n", "line 1: the header has no column"),
+        ("t.csv", "Phone\nnumber;owner\n1;a\n", "line 2: the row has 2 cells"),
         ("t.csv", "phone,v\n1,a\n" + f"2,{'x' * 400}\n" * 4, "line 5: .* key pass the limit"),
         ("t.jsonl", '{"phone": "1"}\n{"number": "2"}\n', "line 2: there is no field 'phone'"),
         ("t.jsonl", '{"phone": "1"}\n{"phone": \n', "line 2: this is not JSON"),
@@ -246,6 +273,34 @@ def test_a_malformed_bucket_fails_every_key_alike(bad):
             messages.add(str(caught.value))
     assert len(messages) == len({request.raw for request in server.traffic[2:]}) == 1
     assert len(server.queries) == 33
+
+
+def test_as_many_rows_are_decoded_for_every_key_of_a_cover(monkeypatch):
+    many, few, absent = itertools.islice(keys_of_bucket(5), 3)
+    files, decoded, decode_row = buckets({many: "v", few: "v"}), [], KeyRule.decode_row
+    files["bucket-00000005"] += buckets({many: "v"})["bucket-00000005"] * 500
+    monkeypatch.setattr(KeyRule, "decode_row", lambda *a: decoded.append(1) or decode_row(*a))
+    with HostileServer(files, keys=RULE) as server, Client(server.url) as client:
+        for key, rows in ((many, 501), (few, 1), (absent, 0), (next(keys_of_bucket(6)), 0)):
+            decoded.clear()
+            assert (len(client.lookup(key)), len(decoded)) == (rows, 502)
+
+
+def test_a_key_from_the_prompt_never_reaches_the_screen():
+    ours, theirs = pty.openpty()
+    with HostileServer(buckets({"hunter2": "breached"}), keys=RULE) as server:
+        streams = dict.fromkeys(["stdin", "stdout", "stderr"], theirs)
+        with subprocess.Popen([*WPIR, "lookup", server.url], start_new_session=True, **streams):
+            screen = os.read(ours, 1000)
+            os.write(ours, b"hunter2\n")
+            while b"hid among" not in screen:
+                screen += os.read(ours, 1000)
+    os.close(ours)
+    os.close(theirs)
+    assert b'"value": "breached"' in screen
+    assert b"hunter2" not in screen
+    refused = wpir("lookup", server.url, stdin="geheimnisä1".encode("cp1252"))
+    assert refused.said == "error: standard input, line 1 is not UTF-8 or UTF-16\n"
 
 
 def test_a_changed_rule_is_refused_until_the_caller_agrees():

@@ -63,7 +63,14 @@ def test_get_gives_exact_bytes_and_one_line_of_cost(url):
         assert ran.said.splitlines()[-1].startswith("hid among 25 of 200 files, 3.00 bits, ")
     again = wpir_process("get", url, "[.md", "--scheme=popularity", "--cover=25")
     assert again.data == b"bracket"
-    assert "a repeat" in again.said
+    assert "sent before" in again.said
+
+
+@pytest.mark.parametrize(("closed", "data"), [(0, b"percent"), (1, b""), (2, b"percent")])
+def test_a_closed_stream_does_no_harm(url, closed, data):
+    shell = ["sh", "-c", f'"$@" {closed}>&-', "sh"]
+    ran = subprocess.run([*shell, *WPIR, "get", url, "%.md"], capture_output=True)
+    assert (ran.returncode, ran.stdout) == (0, data)
 
 
 def test_get_writes_a_file_or_a_tree(url, tmp_path):
@@ -116,6 +123,8 @@ def test_a_failed_get_leaves_the_old_file(tmp_path):
     [
         (["--cover=1.5"], "no decoy in 50.0% of its queries"),
         ([], "--scheme popularity hides better"),
+        (["--cover=3"], "--scheme popularity hides better"),
+        (["--min-cover=201"], "only 200 files to hide among"),
         (["--scheme=size", "--cover=20"], "large files hide among fewer"),
     ],
 )
@@ -135,6 +144,7 @@ def test_get_and_plan_point_out_a_weak_plan(url, flags, words):
         (["get", "URL", "empty", "--budget=-1"], 2, "budget must be"),
         (["get", "URL", "empty", "--catalog=abc"], 2, "64 hex digits"),
         (["get", "URL", "emty"], 2, "did you mean 'empty'"),
+        (["get", "URL", "0"], 2, "did you mean '%.md'"),
         (["get", "URL", ".env"], 2, "no file named"),
         (["get", "URL", "empty", "-o", "TMP/absent/file"], 2, "does not exist"),
         (["get", "localhost:8000", "empty"], 2, "write it like"),

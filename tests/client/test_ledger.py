@@ -4,6 +4,8 @@ import math
 import random
 import shutil
 import sqlite3
+import unicodedata
+import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -21,6 +23,7 @@ from wpir_client import (
     AsyncClient,
     BudgetError,
     Client,
+    LimitError,
     LocalError,
     NarrowCoverError,
     Plan,
@@ -203,7 +206,7 @@ def test_vanished_members_bring_the_same_words_whichever_is_wanted(
         with closing(Database(tmp_path / wanted / "ledger.sqlite")) as db, db.transaction() as sql:
             decoys = [name.encode() for name in cover if name != wanted]
             history = History.joining(sql, server.url, catalog_of(files).id)
-            history.remember(wanted.encode(), Cover(decoys, 7, 0.5, {}))
+            history.remember(wanted.encode(), Cover(decoys, 7, 0.5, {}, len(files)))
         server.start_over(without(files, cover[:vanished]))
         outcome = get(server.url, wanted, {"cover": 8})
         said = wpir("get", server.url, wanted, "--cover=8").said.splitlines()[0]
@@ -240,6 +243,80 @@ def test_the_reported_figure_is_always_the_true_intersection(seeded, ledger):
             admitted = ledger.admit([0], catalog, plan, None)
             common &= {catalog[index].name for index in admitted.query}
             assert admitted.hides_among == {0: len(common)}
+
+
+@pytest.mark.parametrize("forms", [["NFD"], ["NFC", "NFD"]], ids=["renamed", "doubled"])
+@pytest.mark.parametrize("first_form", ["NFC", "NFD"])
+def test_another_unicode_form_earns_the_server_no_new_draw(server, first_form, forms):
+    def named(*forms):
+        return {unicodedata.normalize(f, f"café-{n}"): b"" for n in range(200) for f in forms}
+
+    server.publish(named(first_form))
+    first = sent_for(server, "café-7")
+    server.publish(named(*forms))
+    spelled = {unicodedata.normalize(form, name) for name in first for form in forms}
+    assert sent_for(server, "café-7") == spelled
+    assert wpir("ledger", "--json").json[0]["files"] == [
+        {"name": "café-7", "hides_among": 16, "reads": 2}
+    ]
+
+
+@pytest.mark.parametrize("target", ["--cover=16", "--cover=20", "--leakage=3"])
+def test_shrinking_the_catalog_lowers_no_standard(server, files, target):
+    decoy = min(sent_for(server) - {NAME})
+    server.publish({name: files[name] for name in (NAME, decoy)})
+    assert "hides among only 2" in wpir("get", server.url, NAME, target).said
+    assert len(server.queries) == 1
+    said = wpir("get", server.url, NAME, target, "--accept-narrow").said
+    assert f"hid among 2 of 2 files, {math.log2(200 / 2):.2f} bits" in said
+
+
+def test_each_narrow_read_warns_from_the_callers_line(server):
+    for name in ("f000001", "f000002"):
+        sent_for(server, name, cover=10)
+    with warnings.catch_warnings(record=True, action="default") as caught:
+        for name in ("f000001", "f000002"):
+            sent_for(server, name)
+    assert [warning.filename for warning in caught] == [__file__] * 2
+
+
+def test_a_remembered_cover_does_not_borrow_another_plans_figures(server):
+    flags = ["--cover=16", "--scheme=size"]
+    assert "overrides" not in wpir("get", server.url, NAME, "--cover=16").said
+    assert "overrides this plan" in wpir("get", server.url, NAME, *flags).said
+    assert "overrides" not in wpir("get", server.url, "f000001", *flags).said
+    assert server.queries[0] == server.queries[1]
+
+
+def test_the_files_of_one_band_share_a_stored_list(server, home):
+    server.publish(files := numbered_files(2000))
+    with Client(server.url, Privacy(leakage=0)) as client:
+        for _ in range(2):
+            client.get_many(sorted(files)[:50])
+    assert (home / "ledger.sqlite").stat().st_size < 200_000
+
+
+@pytest.mark.parametrize(("limit", "most"), [("max_files", 12), ("max_answer_bytes", 280)])
+def test_a_query_past_a_known_limit_is_not_sent_charged_or_redrawn(seeded, server, limit, most):
+    server.limits = {limit: most}
+    with Client(server.url, Privacy(cover=10)) as client:
+        with pytest.raises(LimitError, match=f"{limit} is {most}"):
+            client.get_many(["f000001", NAME])
+        assert (client.spent, server.queries) == (0, [])
+        assert len(wpir("ledger", "--json").json[0]["files"]) == 2
+        client.get(NAME)
+        assert client.spent == client.plan.maxl
+
+
+def test_forgetting_a_shared_history_needs_agreement(server, files):
+    first = sent_for(server)
+    with HostileServer(files) as mirror:
+        wpir("ls", mirror.url)
+    refused = wpir("ledger", mirror.url, "--forget")
+    assert (refused.status, server.url in refused.said) == (2, True)
+    assert sent_for(server) == first
+    assert wpir("ledger", mirror.url, "--forget", "--with-mirrors").status == 0
+    assert wpir("ledger", "--json").json == []
 
 
 @pytest.mark.parametrize("options", [{"fresh": True}, {"ledger": "memory"}])
@@ -325,7 +402,8 @@ def test_a_ledger_of_format_1_still_gives_its_covers(server, home, request):
     """The fixture is never written again: every later version must open it as it is."""
     shutil.copy(request.config.rootpath / "tests/fixtures/ledger-1.sqlite", home / "ledger.sqlite")
     [history] = wpir("ledger", "--json").json
-    assert history["files"] == [{"name": NAME, "hides_among": 4, "reads": 1}]
-    assert history["spent"] == pytest.approx(math.log2(200 / 4))
-    assert sent_for(server, cover=4) == {"f000001", "f000042", "f000113", "f000197"}
+    assert [tuple(file.values()) for file in history["files"]] == [(NAME, 4, 1), ("f000099", 2, 2)]
+    assert history["spent"] == pytest.approx(2 * math.log2(200 / 4) + math.log2(200 / 2))
+    assert sent_for(server, cover=4) == {"f000036", "f000042", "f000185", "f000187"}
+    assert sent_for(server, "f000099", 2) == {"f000099", "f000127"}
     assert wpir("ledger", "--json").json[0]["spent"] == history["spent"]

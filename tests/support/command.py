@@ -33,6 +33,7 @@ def wpir(*words, stdin=b""):
     replaced = dict(zip(("stdin", "stdout", "stderr"), streams, strict=True))
     with (
         mock.patch.multiple(sys, argv=["wpir", *map(str, words)], **replaced),
+        mock.patch("signal.signal"),
         warnings.catch_warnings(action="default"),
     ):
         try:
