@@ -78,9 +78,8 @@ class FileBlob:
             await asyncio.to_thread(self._read_from_disk, missed)
         return buffer
 
-    def seems_cached(self, start: int, end: int) -> bool:
-        """Whether both ends of a range are in the page cache."""
-        return self._read_cached(self._probe, start) + self._read_cached(self._probe, end - 1) == 2
+    def is_cached(self, position: int) -> bool:
+        return self._read_cached(self._probe, position) == 1
 
     def _read_cached(self, buffers: Sequence[memoryview | bytearray], start: int) -> int:
         if self._can_ask_cache:

@@ -14,11 +14,11 @@ _BLOCK_FILES = 1024
 
 
 class Ranges:
-    """A queue of (start, end) pairs, none of them empty. `left` counts their bytes."""
+    """A queue of (start, end) pairs, none empty. `head` is the next; `left` counts all bytes."""
 
     def __init__(self, pairs: Iterable[Range], length: int) -> None:
         self._pairs = (pair for pair in pairs if pair[0] < pair[1])
-        self._head = next(self._pairs, (0, 0))
+        self.head = next(self._pairs, (0, 0))
         self.left = length
 
     @classmethod
@@ -35,17 +35,13 @@ class Ranges:
         members[chosen] = True
         return cls(_merged(edges, _set_bits(np.packbits(members))), length)
 
-    @property
-    def next_length(self) -> int:
-        return self._head[1] - self._head[0]
-
     def take_one(self, max_bytes: int) -> Range:
-        start, end = self._head
+        start, end = self.head
         if end - start > max_bytes:
-            self._head = start + max_bytes, end
+            self.head = start + max_bytes, end
             end = start + max_bytes
         else:
-            self._head = next(self._pairs, (0, 0))
+            self.head = next(self._pairs, (0, 0))
         self.left -= end - start
         return start, end
 

@@ -5,6 +5,7 @@ import errno
 import os
 import socket
 import sys
+from collections.abc import Callable
 
 from uvicorn.protocols.http.httptools_impl import RequestResponseCycle
 
@@ -16,7 +17,6 @@ from ._ranges import Ranges
 _SENDFILE_BYTES = 16 << 10
 # One answer sends this much before the others get a turn.
 _TURN_BYTES = 2 << 20
-_NUDGE_BYTES = 4096
 
 
 class UvicornWire:
@@ -38,49 +38,68 @@ class UvicornWire:
 
     async def sendfile(self, blob: FileBlob, ranges: Ranges) -> None:
         """Send the body of a response that has started. It stops early if the reader leaves."""
+        length = ranges.left
         self._cork(True)
         try:
-            turn_ends = ranges.left - _TURN_BYTES
             while ranges.left and not self.is_closed():
-                if ranges.next_length < _SENDFILE_BYTES:
-                    await self._write(await blob.read(ranges.take(BATCH_BYTES, BATCH_RANGES)))
+                if self._transport.get_write_buffer_size():
+                    await self.drain()
+                elif ranges.head[1] - ranges.head[0] < _SENDFILE_BYTES:
+                    await self._send_batch(blob, ranges)
                 else:
-                    await self._send_range(blob, *ranges.take_one(_TURN_BYTES))
-                if ranges.left and ranges.left <= turn_ends:
-                    turn_ends = ranges.left - _TURN_BYTES
-                    await asyncio.sleep(0)
+                    await self._send_large(blob, ranges)
         except OSError:
             self.abort()
         finally:
+            self._cycle.expected_content_length -= length - ranges.left
             self._cork(False)
 
-    async def _send_range(self, blob: FileBlob, start: int, end: int) -> None:
-        while start < end:
-            while self._transport.get_write_buffer_size() and not self.is_closed():
-                await self.drain()
-            if self.is_closed():
-                return
-            descriptor = self._transport.get_extra_info("socket").fileno()
-            if blob.seems_cached(start, end):
-                sent = _send(descriptor, blob, start, end)
-            else:
-                # The thread gets a descriptor of its own: the loop may close this one meanwhile.
-                copy = os.dup(descriptor)
-                sent = await asyncio.to_thread(_send_and_close, copy, blob, start, end)
-            self._cycle.expected_content_length -= sent
-            start += sent
-            if start < end:
-                # The socket is full, and the loop will not watch it for us. But a small ordinary
-                # write then stays in the transport, which tells us when there is room.
-                stop = min(start + _NUDGE_BYTES, end)
-                await self._write(await blob.read([(start, stop)]))
-                start = stop
-
-    async def _write(self, data: memoryview) -> None:
+    async def _send_batch(self, blob: FileBlob, ranges: Ranges) -> None:
+        data = await blob.read(ranges.take(BATCH_BYTES, BATCH_RANGES))
         if not self.is_closed():
-            self._cycle.expected_content_length -= len(data)
             self._transport.write(data)
             await self.drain()
+
+    async def _send_large(self, blob: FileBlob, ranges: Ranges) -> None:
+        # A descriptor of our own: the loop will not watch one that a transport owns, and the
+        # transport may close its own while a thread is using it.
+        descriptor = os.dup(self._transport.get_extra_info("socket").fileno())
+        pump = _Pump(descriptor, blob, ranges)
+        try:
+            if pump.send_cached():
+                await self._whenever_writable(descriptor, pump.send_cached)
+            if pump.is_cold and not await asyncio.to_thread(pump.send_from_disk):
+                await self._whenever_writable(descriptor, lambda: False)
+        finally:
+            os.close(descriptor)
+
+    async def _whenever_writable(self, descriptor: int, step: Callable[[], bool]) -> None:
+        """Call `step` each time that the socket has room, until it is False or the reader left.
+
+        It runs straight from the loop, since a large answer waits dozens of times.
+        """
+        # uvicorn sets this event when the connection is lost.
+        loop, finished = asyncio.get_running_loop(), self._cycle.message_event
+        failures: list[Exception] = []
+
+        def on_room() -> None:
+            try:
+                if finished.is_set() or step():
+                    return
+            except Exception as error:
+                failures.append(error)
+            finished.set()
+
+        if self.is_closed():
+            return
+        finished.clear()
+        loop.add_writer(descriptor, on_room)
+        try:
+            await finished.wait()
+        finally:
+            loop.remove_writer(descriptor)
+        if failures:
+            raise failures[0]
 
     def _cork(self, on: bool) -> None:
         """Corked, the socket sends full packets only, wherever the files end."""
@@ -89,22 +108,47 @@ class UvicornWire:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
 
 
-def _send(descriptor: int, blob: FileBlob, start: int, end: int) -> int:
-    try:
-        sent = os.sendfile(descriptor, blob.descriptor, start, end - start)
-    except BlockingIOError:
-        return 0
-    except OSError as error:
-        if error.errno == errno.EIO:
-            raise StoreError(f"cannot read a pack: {error.strerror}") from error
-        raise
-    if not sent:
-        raise DamagedStoreError("a pack was cut short while it was being served")
-    return sent
+class _Pump:
+    """Moves large ranges from a pack to a socket that does not block."""
 
+    def __init__(self, descriptor: int, blob: FileBlob, ranges: Ranges) -> None:
+        self._descriptor, self._blob, self._ranges = descriptor, blob, ranges
+        self._position = -1
+        self.is_cold = False
 
-def _send_and_close(descriptor: int, blob: FileBlob, start: int, end: int) -> int:
-    try:
-        return _send(descriptor, blob, start, end)
-    finally:
-        os.close(descriptor)
+    def send_cached(self) -> bool:
+        """Take one turn. False when what comes next is small, not in memory, or nothing."""
+        ranges, is_cached, turn = self._ranges, self._blob.is_cached, _TURN_BYTES
+        while turn > 0:
+            start, end = ranges.head
+            goes_on = start == self._position
+            if start == end or (end - start < _SENDFILE_BYTES and not goes_on):
+                return False
+            end = min(end, start + _TURN_BYTES)
+            # Only the ends are probed, so at worst the loop waits for one turn's bytes.
+            if not (is_cached(end - 1) and (goes_on or is_cached(start))):
+                self.is_cold = True
+                return False
+            if not self._send(start, end):
+                break
+            turn -= end - start
+        return ranges.left > 0
+
+    def send_from_disk(self) -> bool:
+        start, end = self._ranges.head
+        return self._send(start, min(end, start + _TURN_BYTES))
+
+    def _send(self, start: int, end: int) -> bool:
+        """False if the socket is full."""
+        try:
+            sent = os.sendfile(self._descriptor, self._blob.descriptor, start, end - start)
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            if error.errno == errno.EIO:
+                raise StoreError(f"cannot read a pack: {error.strerror}") from error
+            raise
+        if not sent:
+            raise DamagedStoreError("a pack was cut short while it was being served")
+        self._position = self._ranges.take_one(sent)[1]
+        return self._position == end

@@ -48,8 +48,7 @@ def is_listening(port: int) -> bool:
 
 def cpu_seconds(pid: int) -> float:
     """User and system time of all of a process's threads. Linux only."""
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return time.clock_gettime(~pid << 3 | 2)  # the clock that clock_getcpuclockid(3) gives
 
 
 def own_memory_mib(pid: int) -> float:
