@@ -53,7 +53,7 @@ def compare(workload: Workload, rounds: int, seconds: int) -> list[list[str]]:
                 "nginx, one multi-range GET": (nginx, "ranges", 1),
                 "nginx, one file of the whole size": (nginx, "whole", 1),
             }
-            # Answers still under way at the end cost CPU but are not counted, so keep their share low.
+            # Answers still under way at the end cost CPU uncounted, so keep their share low.
             connections, stretch = (4, 2) if workload.size > 1 << 20 else (32, 1)
             runs: dict[str, list[Load]] = {name: [] for name in cases}
             for length in [1] + [seconds * stretch] * rounds:

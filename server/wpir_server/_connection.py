@@ -81,11 +81,11 @@ class LimitedConnection(HttpToolsProtocol):
     def on_message_begin(self) -> None:
         self.is_reading_request = True
         self.waiting_since = monotonic()
-        super().on_message_begin()
+        self.url, self.headers = b"", []
 
     def on_header(self, name: bytes, value: bytes) -> None:
         if len(self.headers) < _MAX_HEADERS:
-            super().on_header(name, value)
+            self.headers.append((name.lower(), value))
         else:
             self.refuse(_head_too_large())
 
@@ -100,6 +100,12 @@ class LimitedConnection(HttpToolsProtocol):
         elif len(self.pipeline) >= _MAX_PIPELINED_REQUESTS:
             self._stop_listening()
         if not (self.is_deaf or self.parser.should_upgrade()):
+            # uvicorn hears of a request only now, so one that takes the shortcut costs no scope.
+            url, fields = self.url, self.headers
+            super().on_message_begin()
+            super().on_url(url)
+            for field in fields:
+                super().on_header(*field)
             super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
@@ -170,7 +176,7 @@ class LimitedConnection(HttpToolsProtocol):
         self._disconnect_running()
         self.flow.resume_reading()
         cycle = self.cycle if self.is_reading_request else None
-        if cycle and cycle.scope is self.scope and cycle.response_complete:
+        if cycle and cycle.scope["headers"] is self.headers and cycle.response_complete:
             return  # it has had its response
         self.service.metrics.refused(problem.status)
         body = problem.encode()

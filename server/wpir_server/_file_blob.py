@@ -9,8 +9,10 @@ from collections.abc import AsyncGenerator, Sequence
 from time import monotonic
 from typing import IO
 
+import numpy as np
+
 from ._errors import DamagedStoreError, StoreError
-from ._ranges import Range, Ranges
+from ._ranges import Offsets, Range, Ranges
 
 BATCH_BYTES = 256 << 10
 BATCH_RANGES = 256
@@ -20,7 +22,8 @@ _STREAM_BYTES = 64 << 10
 _NOWAIT: int = getattr(os, "RWF_NOWAIT", 0)
 # A gather from memory takes microseconds. One that takes this long may have met the disk.
 _SLOW_SECONDS = 0.001
-_COLD_SECONDS = 1.0
+# If it did, the map is shunned this many times as long, so the loop loses about 5% to the disk.
+_COLD_FACTOR = 19
 
 
 class FileBlob:
@@ -30,11 +33,12 @@ class FileBlob:
         self.descriptor = os.dup(file.fileno())
         weakref.finalize(self, os.close, self.descriptor)
         self.size = os.fstat(self.descriptor).st_size
-        self._view = memoryview(b"")  # an empty file cannot be mapped
+        self._view = memoryview(b"\0")  # stands in for an empty file, which cannot be mapped
         if self.size:
             mapped = mmap.mmap(self.descriptor, 0, access=mmap.ACCESS_READ)
             mapped.madvise(mmap.MADV_RANDOM)
             self._view = memoryview(mapped)
+        self._array = np.frombuffer(self._view, np.uint8)
         self._can_ask_cache = bool(_NOWAIT)
         self._probe = [bytearray(1)]
         self._cold_until = 0.0
@@ -43,20 +47,23 @@ class FileBlob:
     def is_whole(self) -> bool:
         return os.lseek(self.descriptor, 0, os.SEEK_END) == self.size
 
-    def gather(self, offsets: memoryview, indices: Sequence[int], began: float) -> bytes | None:
+    def gather(self, offsets: Offsets, indices: Sequence[int], began: float) -> bytes | None:
         """A small answer, at once and from the map; or None, and then it must be streamed."""
         # Touching the map beyond the end of a file that was cut short would kill the process.
         if began < self._cold_until or not self.is_whole():
             return None
-        data = self._view
-        parts = [data[offsets[index] : offsets[index + 1]] for index in indices]
-        if sum(map(len, parts)) > BATCH_BYTES:
+        chosen = np.array(indices)
+        first_bytes = offsets.take(chosen)
+        starts, ends, data = first_bytes.tolist(), offsets[1:].take(chosen).tolist(), self._view
+        if sum(ends) - sum(starts) > BATCH_BYTES:
             return None
-        answer = b"".join(parts)
+        # Touched in one tight loop, the files' cache misses overlap instead of adding up.
+        self._array.take(first_bytes, mode="clip")
+        answer = b"".join([data[start:end] for start, end in zip(starts, ends, strict=True)])
         if (now := monotonic()) - began > _SLOW_SECONDS:
             before, self._major_faults = self._major_faults, _major_faults()
             if self._major_faults > before:
-                self._cold_until = now + _COLD_SECONDS
+                self._cold_until = now + _COLD_FACTOR * (now - began)
         return answer
 
     async def stream(self, ranges: Ranges) -> AsyncGenerator[bytes | memoryview, None]:
@@ -73,8 +80,6 @@ class FileBlob:
             if self._read_cached([part], start) < end - start:
                 missed.append((part, start))
         if missed:
-            if self._can_ask_cache and (now := monotonic()) < self._cold_until:
-                self._cold_until = now + _COLD_SECONDS  # still cold, so keep off the map
             await asyncio.to_thread(self._read_from_disk, missed)
         return buffer
 

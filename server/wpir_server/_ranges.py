@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Range = tuple[int, int]
+Offsets = NDArray[np.int64]
 
 _BLOCK_FILES = 1024
+# Merging neighbours costs more than it saves on so few.
+_FEW_FILES = 64
 
 
 class Ranges:
@@ -22,18 +25,18 @@ class Ranges:
         self.left = length
 
     @classmethod
-    def of_files(cls, offsets: memoryview, indices: Sequence[int]) -> "Ranges":
+    def of_files(cls, offsets: Offsets, indices: Sequence[int]) -> "Ranges":
         """File i lies from `offsets[i]` to `offsets[i + 1]`."""
-        if len(indices) <= 64:
-            pairs = [(offsets[index], offsets[index + 1]) for index in indices]
-            return cls(pairs, sum([end - start for start, end in pairs]))
-        edges, chosen = np.asarray(offsets), np.array(indices, np.uint32)
-        length = int(edges[1:][chosen].sum(dtype=np.uint64) - edges[chosen].sum(dtype=np.uint64))
-        if 32 * len(chosen) < len(edges):
-            return cls(_merged(edges, _slices(chosen)), length)
-        members = np.zeros(len(edges), np.bool_)
+        chosen = np.array(indices, np.uint32)
+        starts, ends = offsets.take(chosen), offsets[1:].take(chosen)
+        length = int((ends - starts).sum())
+        if len(chosen) <= _FEW_FILES:
+            return cls(zip(starts.tolist(), ends.tolist(), strict=True), length)
+        if 32 * len(chosen) < len(offsets):
+            return cls(_merged(offsets, _slices(chosen)), length)
+        members = np.zeros(len(offsets), np.bool_)
         members[chosen] = True
-        return cls(_merged(edges, _set_bits(np.packbits(members))), length)
+        return cls(_merged(offsets, _set_bits(np.packbits(members))), length)
 
     def take_one(self, max_bytes: int) -> Range:
         start, end = self.head
@@ -65,10 +68,10 @@ def _set_bits(bitmap: NDArray[np.uint8]) -> Iterator[NDArray[np.int64]]:
             yield np.flatnonzero(bits) + first
 
 
-def _merged(edges: NDArray[np.int64], blocks: Iterable[NDArray[np.int64]]) -> Iterator[Range]:
+def _merged(offsets: Offsets, blocks: Iterable[NDArray[np.int64]]) -> Iterator[Range]:
     """One range for each run of files that lie side by side."""
     for block in blocks:
-        starts, ends = edges[block], edges[block + 1]
+        starts, ends = offsets[block], offsets[block + 1]
         breaks = starts[1:] != ends[:-1]
         starts, ends = starts[np.append(True, breaks)], ends[np.append(breaks, True)]
         yield from zip(starts.data, ends.data, strict=True)

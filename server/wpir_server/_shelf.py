@@ -15,6 +15,7 @@ from wpir_protocol._catalog_format import decode_sizes
 from ._errors import DamagedStoreError, StoreError
 from ._file_blob import FileBlob
 from ._manifest import Listing
+from ._ranges import Offsets
 from ._snapshots import check_catalog
 from ._store import Blob, Store, load_manifest
 from ._verify import REMEDY, faults_of
@@ -31,7 +32,7 @@ _QUICK_BYTES, _QUICK_FILES = 64 << 20, 20_000
 @dataclass(frozen=True, slots=True)
 class Snapshot:
     listing: Listing
-    offsets: memoryview
+    offsets: Offsets
     pack: Blob
     catalog: FileBlob
 
@@ -116,7 +117,7 @@ class Shelf:
             )
         return Snapshot(listing, offsets, pack, catalog)
 
-    def _offsets(self, listing: Listing, catalog: FileBlob) -> memoryview:
+    def _offsets(self, listing: Listing, catalog: FileBlob) -> Offsets:
         # A map of its own, which takes the catalog's pages out of our memory when it goes.
         data = memoryview(
             mmap.mmap(catalog.descriptor, 0, access=mmap.ACCESS_READ) if catalog.size else b""
@@ -129,4 +130,4 @@ class Shelf:
             raise StoreError(f"{where} cannot be read: {error}") from None
         offsets = np.zeros(len(sizes) + 1, np.int64)
         np.cumsum(sizes, out=offsets[1:])
-        return offsets.data
+        return offsets

@@ -12,7 +12,7 @@ from ._connection import LimitedConnection
 from ._gate import ANSWER_HEADERS, QUERY_PATH
 from ._limits import MAX_HEAD_BYTES
 from ._responses import ANSWER
-from ._service import Service
+from ._service import Service, Stream
 
 _URL = QUERY_PATH.encode()
 _MAX_BODY_BYTES = 4096
@@ -36,7 +36,7 @@ class ShortcutConnection(LimitedConnection):
             and parser.get_method() == b"POST"
             and parser.get_http_version() == "1.1"
             and parser.should_keep_alive()
-            and not (self.expect_100_continue or parser.should_upgrade())
+            and not (b"expect" in fields or parser.should_upgrade())
             and self.service.admits(self.headers)
         ):
             self._held_body, self._content_type = b"", fields.get(b"content-type", b"")
@@ -52,28 +52,24 @@ class ShortcutConnection(LimitedConnection):
     def on_message_complete(self) -> None:
         body, self._held_body = self._held_body, None
         if body is not None:
-            if self._answer_at_once(body):
+            began, date = monotonic(), self.server_state.default_headers
+            answer = self._try_answering(body) if date else None
+            if isinstance(answer, bytes):
+                self.transport.writelines((_HEAD % (*date[0], len(answer)), answer))
+                self.head_bytes, self.is_reading_request = 0, False
+                self.waiting_since = now = monotonic()
+                self.service.metrics.answered(now - began)
                 return
             super().on_headers_complete()
             super().on_body(body)
+            if answer is not None:
+                self.scope[ANSWER] = answer  # type: ignore[literal-required]
         super().on_message_complete()
 
-    def _answer_at_once(self, body: bytes) -> bool:
-        date = self.server_state.default_headers
-        if self.is_deaf or self._running or self.flow.write_paused or not date:
-            return False
-        if self.transport.is_closing():
-            return True
-        began = monotonic()
+    def _try_answering(self, body: bytes) -> bytes | Stream | None:
+        if self.is_deaf or self._running or self.flow.write_paused or self.transport.is_closing():
+            return None
         try:
-            answer = self.service.answer(body, self._content_type)
+            return self.service.answer(body, self._content_type)
         except Exception:  # the ordinary way meets it again, and reports it
-            return False
-        if not isinstance(answer, bytes):
-            self.scope[ANSWER] = answer  # type: ignore[literal-required]
-            return False
-        self.transport.writelines((_HEAD % (*date[0], len(answer)), answer))
-        self.head_bytes, self.is_reading_request = 0, False
-        self.waiting_since = now = monotonic()
-        self.service.metrics.answered(now - began)
-        return True
+            return None

@@ -175,6 +175,7 @@ def test_every_refusal_is_a_problem(server, method, path, expected):
         b"GET /\xff HTTP/1.1\r\n\r\n",
         b"POST /v1/query HTTP/1.1\r\ncontent-length: -1\r\n\r\n",
         b"POST /v1/query HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\nzz\r\n",
+        b"POST /v1/query HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n0\r\ncontent-length: x\r\n",
     ],
 )
 def test_what_is_not_http_is_a_400(server, data):

@@ -21,7 +21,7 @@ def test_batches_cover_exactly_the_chosen_files_within_their_bounds(
     offsets = list(accumulate(generator.integers(0, 3, files).tolist(), initial=0))
     indices = np.flatnonzero(generator.random(files) < share).tolist() or [0]
     expected = [byte for index in indices for byte in range(offsets[index], offsets[index + 1])]
-    ranges, found = Ranges.of_files(np.array(offsets).data, indices), []
+    ranges, found = Ranges.of_files(np.array(offsets), indices), []
     assert ranges.left == len(expected)
     while ranges.left:
         batch = ranges.take(max_bytes, max_ranges)
