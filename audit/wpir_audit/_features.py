@@ -189,7 +189,7 @@ def _remembered() -> Iterator[Feature]:
     )
     yield from _relation("pair", "that had been its decoy", "in having its usual decoys around it")
     yield from _relation(
-        "offset", "at an offset where a decoy lay", "in having companions at the usual offsets"
+        "offset", "at an offset where a decoy lay", "in lying at the usual distances from the rest"
     )
     yield from _relation(
         "sum", "with which it adds up to a sum seen", "in adding up to the usual sums with others"
