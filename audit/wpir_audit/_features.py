@@ -184,18 +184,26 @@ def _remembered() -> Iterator[Feature]:
         clarity=0.55,
     )
     yield _ranking(
-        "in lying at the usual offset from the sum of the others",
+        "when they are scored by their offset from the sum of the others",
         lambda rows, memory: memory.habit(rows, "checksum"),
     )
-    yield from _relation("pair", "that had been its decoy", "in having its usual decoys around it")
     yield from _relation(
-        "offset", "at an offset where a decoy lay", "in lying at the usual distances from the rest"
+        "pair", "that had been its decoy", "when they are scored by their earlier decoys"
     )
     yield from _relation(
-        "sum", "with which it adds up to a sum seen", "in adding up to the usual sums with others"
+        "offset",
+        "at an offset where a decoy lay",
+        "when they are scored by their distances to each other",
     )
     yield from _relation(
-        "xor", "that differs in bits as a decoy did", "in differing from others in the usual bits"
+        "sum",
+        "with which it adds up to a sum seen",
+        "when they are scored by their sums with each other",
+    )
+    yield from _relation(
+        "xor",
+        "that differs in bits as a decoy did",
+        "when they are scored by the bits in which they differ",
     )
 
 

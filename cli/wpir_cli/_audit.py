@@ -8,7 +8,7 @@ from typer import Argument, Option
 from wpir_protocol import Record, UsageError
 
 from ._groups import OwnPopularity, PrivacyOptions, ServerOptions, TableOptions, grouped
-from ._options import Json, Metric, Url, read_token
+from ._options import Json, Metric, Url
 from ._terminal import progress_bar, say, show, show_json, show_table
 
 if TYPE_CHECKING:
@@ -64,8 +64,7 @@ def live(
     if sweep:
         with server.client(url, ledger="memory") as client:
             targets = sweep_targets(privacy, len(client.catalog))
-    connection = server._asdict()
-    connection["token"] = read_token(connection.pop("token_file"))
+    connection = server.arguments()
     audits = {}
     for label, each in targets.items():
         with progress_bar(label) as progress:
@@ -98,7 +97,7 @@ def log(
     from wpir_audit._log import audit_records
     from wpir_audit._observed import decode_lines, log_files
 
-    from ._tables import open_text
+    from ._text_files import open_text
 
     def records() -> Iterator[Record]:
         paths = log_files(folders, ("*.jsonl", "*.jsonl.gz"))

@@ -71,12 +71,14 @@ class ServerOptions(NamedTuple):
         int, Option(metavar="N", help="Further attempts, each with the same bytes.")
     ] = 4
 
+    def arguments(self) -> dict[str, Any]:
+        arguments = self._asdict()
+        return {"token": shared.read_token(arguments.pop("token_file")), **arguments}
+
     def client(self, url: str, privacy: "Privacy | None" = None, **more: Any) -> "Client":
         from wpir_client import Client
 
-        arguments = self._asdict()
-        token = shared.read_token(arguments.pop("token_file"))
-        return Client(url, privacy, token=token, **arguments, **more)
+        return Client(url, privacy, **self.arguments(), **more)
 
 
 class TableOptions(NamedTuple):

@@ -11,9 +11,9 @@ from typing import Any
 
 from wpir_protocol import UsageError
 
-from ._tables import Table, open_text
+from ._tables import Table
 from ._terminal import progress_bar
-from ._text_files import Text
+from ._text_files import Text, open_text
 
 Row = tuple[int, Any, list[Any]]
 

@@ -4,17 +4,14 @@ import csv
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import islice, takewhile
-from pathlib import Path
 from typing import NamedTuple
 
 from wpir_protocol import UsageError
 
 from ._terminal import counted
-from ._text_files import LONGEST_LINE, Text, open_text, split_lines
-
-__all__ = ["Table", "find_header", "open_table", "open_text"]
+from ._text_files import LONGEST_LINE, Text, split_lines
 
 SEPARATORS = ",;\t|"
 # How far down a title and blank rows may push the header.
@@ -129,12 +126,6 @@ class Table:
         bare = re.compile(re.escape(self.separator) + r"(?![ \r\n]|$)")
         unquoted = (re.sub('"[^"]*"', " ", line) for line in lines)
         return self.separator + " " in lines[0] and not any(map(bare.search, unquoted))
-
-
-@contextmanager
-def open_table(path: Path, columns: Columns, encoding: str | None = None) -> Iterator[Table]:
-    with open_text(path, encoding) as text:
-        yield Table(text, columns)
 
 
 def find_header(head: str, columns: Columns) -> Header | None:

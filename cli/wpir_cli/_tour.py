@@ -81,7 +81,7 @@ class Tour:
         )
         show_table(header, rows)
         show()
-        _paragraph(audit.summary)
+        _explain(audit)
         return audit
 
     def _audit_a_leaky_client(self) -> Audit:
@@ -95,8 +95,7 @@ class Tour:
 
         claim = Privacy(cover=weight).bits(files)
         audit = audit_sampler(neighbors, files, claim, samples=2 * _QUERIES, confidence=_CONFIDENCE)
-        for text in (audit.summary, *audit.findings[:1]):
-            _paragraph(text)
+        _explain(audit)
         return audit
 
     def _fetch(self, client: Client) -> tuple[Receipt, list[str]]:
@@ -116,6 +115,7 @@ def _step(title: str) -> None:
     show(title)
 
 
-def _paragraph(text: str) -> None:
+def _explain(audit: Audit) -> None:
+    text = " ".join([audit.summary, *audit.findings[:1]])
     for line in textwrap.wrap(text, 80, initial_indent="   ", subsequent_indent="   "):
         show(line)
