@@ -124,7 +124,7 @@ class LimitedConnection(HttpToolsProtocol):
         self.waiting_since = monotonic()
         if not self.pipeline:
             self._pipelined_bytes = 0
-        super().on_response_complete()  # type: ignore[no-untyped-call,unused-ignore]
+        super().on_response_complete()
         self._unset_keepalive_if_required()  # `check_deadline` closes idle connections
 
     def _start_asgi_task(self, cycle: RequestResponseCycle, app: Any) -> None:
