@@ -64,6 +64,7 @@ def pack(
             packed = wpir_server.pack(
                 source, store, hidden=hidden, popularity=figures, keep=keep, progress=progress
             )
+        note_left_out(packed)
         _report(packed, counted(packed.files, "file"), store, as_json)
         return
     if popularity is not None or hidden:
@@ -84,6 +85,13 @@ def pack(
             packed = packer.publish(progress)
     what = f"{counted(packer.rows, 'row')} in {counted(packed.files, 'bucket')}"
     _report(packed, what, store, as_json)
+
+
+def note_left_out(packed: "Packed") -> None:
+    """A real page can have a name like `..md`, so nothing is dropped in silence."""
+    if names := packed.left_out:
+        shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+        say(f"note: left out {counted(len(names), 'hidden name')} ({shown}); --hidden adds them")
 
 
 def _report(packed: "Packed", what: str, store: str, as_json: bool) -> None:

@@ -13,6 +13,7 @@ from typer import Argument, Option
 from wpir_protocol import UsageError
 
 from ._options import TokenFile, read_token
+from ._pack import note_left_out
 from ._terminal import counted, human_bytes, progress_bar, say
 
 
@@ -115,7 +116,8 @@ def serve(
             store = stack.enter_context(tempfile.TemporaryDirectory(prefix="wpir-store-"))
             private = [path for path in (observe, token_file, tls_cert, tls_key) if path]
             with progress_bar("packing") as progress:
-                pack(source, store, hidden=hidden, progress=progress, private=private)
+                packed = pack(source, store, hidden=hidden, progress=progress, private=private)
+            note_left_out(packed)
             settings = replace(settings, store=store)
         run(settings, listener, ready)
 

@@ -20,15 +20,18 @@ def stamp(status: os.stat_result) -> Stamp:
 
 def list_files(
     source: StrPath, hidden: bool, private: Iterable[StrPath]
-) -> list[tuple[bytes, Stamp]]:
-    """Names below `source`, in ascending order. `private` paths are never listed."""
+) -> tuple[list[tuple[bytes, Stamp]], list[bytes]]:
+    """Names below `source` in ascending order, and the hidden ones that were left out.
+
+    `private` paths are never listed.
+    """
     walk = _Walk(source, hidden, private)
     while walk.pending:
         walk.visit(*walk.pending.pop())
     if not walk.found:
-        hint = "hidden files are left out without --hidden" if walk.met_hidden else "add some"
+        hint = "hidden files are left out without --hidden" if walk.left_out else "add some"
         raise UsageError(f"the folder {os.fspath(source)} is empty: no files to pack; {hint}")
-    return sorted(walk.found)
+    return sorted(walk.found), sorted(walk.left_out)
 
 
 class _Walk:
@@ -42,7 +45,7 @@ class _Walk:
                 status = os.stat(path[:-1])
                 self._private_files[status.st_ino] = status.st_dev
         self.found: list[tuple[bytes, Stamp]] = []
-        self.met_hidden = False
+        self.left_out: list[bytes] = []
         # Each folder to visit comes with the folders above it, which tell a loop of links.
         self.pending: list[tuple[bytes, tuple[os.stat_result, ...]]] = [
             (b"", (os.stat(self._root),))
@@ -50,10 +53,10 @@ class _Walk:
 
     def visit(self, prefix: bytes, above: tuple[os.stat_result, ...]) -> None:
         for base in os.listdir(self._root + prefix):
-            if base.startswith(b".") and not self._hidden:
-                self.met_hidden = True
-                continue
             name = prefix + base
+            if base.startswith(b".") and not self._hidden:
+                self.left_out.append(name)
+                continue
             status = os.lstat(self._root + name)
             if stat.S_ISLNK(status.st_mode):
                 if reason := self._fault_of_link(name):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from wpir_protocol import UsageError
@@ -41,11 +42,13 @@ def pack(
     if looks_like_store(Path(source)):
         raise UsageError(f"{os.fspath(source)} is a store; name the source first, then the store")
     try:
-        listed = list_files(source, hidden, [*private, *([] if is_url(store) else [store])])
+        own = [] if is_url(store) else [store]
+        listed, left_out = list_files(source, hidden, [*private, *own])
     except OSError as error:
         raise _unreadable(error.filename, error) from error
     files = _Reader(source, listed, progress).files()
-    return publish(store, files, popularity=popularity, keep=keep)
+    packed = publish(store, files, popularity=popularity, keep=keep)
+    return replace(packed, left_out=tuple(map(os.fsdecode, left_out)))
 
 
 class _Reader:

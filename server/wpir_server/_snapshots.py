@@ -33,12 +33,16 @@ _MAX_ATTEMPTS = 20
 
 @dataclass(frozen=True)
 class Packed:
-    """The store's current snapshot. `changed` is False if it was the current one already."""
+    """The store's current snapshot. `changed` is False if it was the current one already.
+
+    `left_out` names the hidden files and folders of the source that are not in it.
+    """
 
     catalog: str
     files: int
     bytes: int
     changed: bool
+    left_out: tuple[str, ...] = ()
 
 
 def publish(

@@ -35,6 +35,7 @@ def url(tmp_path_factory):
     ran = wpir("pack", folder / "files", folder / "store", "--popularity", folder / "counts.csv")
     assert ran.said.count("warning") == 1
     assert "2 of the 192 names in the popularity figures match no file" in ran.said
+    assert "left out 1 hidden name (.env)" in ran.said
     assert "packed 200 files" in ran.said
     with running_server(folder / "store") as server:
         yield server.url

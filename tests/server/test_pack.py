@@ -47,9 +47,9 @@ def test_the_id_depends_only_on_names_and_contents(tmp_path, source, store):
 
 def test_hidden_files_are_packed_only_when_asked_for(source, store):
     write_files(source, {".env": b"secret", ".git/config": b"", "sub/.x": b""})
-    pack(source, store)
+    assert pack(source, store).left_out == (".env", ".git", "sub/.x")
     assert current_catalog(store).names == ["a", "sub/b"]
-    pack(source, store, hidden=True)
+    assert pack(source, store, hidden=True).left_out == ()
     assert current_catalog(store).names == [".env", ".git/config", "a", "sub/.x", "sub/b"]
 
 
