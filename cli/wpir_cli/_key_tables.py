@@ -15,6 +15,7 @@ _HASH_LINE = re.compile(r"\s*([0-9A-Fa-f]{5,}):(\d+)\s*")
 _HASH_REMARK = re.compile(r"#|(?i:\w+:count)\s*$")
 _MOST_COLUMNS = 10_000
 _JSON_GAP = re.compile(r"[ \t\r\n]*[{:,][ \t\r\n]*")
+_JSON_WORDS = {True: "true", False: "false", None: "null"}
 _JSON = json.JSONDecoder(
     parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=tuple
 )
@@ -143,15 +144,22 @@ def _fields(line: str, key: str) -> dict[str, str]:
         raise ValueError("each line must hold one JSON object")
     if len(fields := dict(pairs)) < len(pairs):
         raise ValueError("the object has two fields of one name")
-    if all(type(value) is str for value in fields.values()):
-        return fields
     if fields.get(key, "") is None:
         raise ValueError("the key is null")
-    end = 0
+    for name, value in pairs:
+        if type(value) is not str:
+            if isinstance(value, (list, tuple)):
+                return _as_written(line, pairs)
+            fields[name] = _JSON_WORDS[value]
+    return fields
+
+
+def _as_written(line: str, pairs: Iterable[tuple[str, object]]) -> dict[str, str]:
+    """Slow, since it parses each value again to find where it stands in the line."""
+    fields, end = {}, 0
     for name, value in pairs:
         for _ in ("name", "value"):
             start = gap.end() if (gap := _JSON_GAP.match(line, end)) else end
             end = _JSON.raw_decode(line, start)[1]
-        if type(value) is not str:
-            fields[name] = line[start:end]
+        fields[name] = value if isinstance(value, str) else line[start:end]
     return fields

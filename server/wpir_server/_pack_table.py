@@ -1,15 +1,18 @@
 """Packing a table: rows are sorted on disk by their key's hash, and cut into buckets."""
 
-import sqlite3
+import io
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
-from typing import Self
+from typing import Any, Self
 
-from wpir_protocol import KeyRule, UsageError, WpirError
+import numpy as np
+from numpy.typing import NDArray
+
+from wpir_protocol import KeyRule, UsageError
 from wpir_protocol._keys import MAX_BUCKET_BYTES, MAX_BUCKETS, canonical_key, encode_row, key_hash
 
+from ._row_sorter import RUN_BYTES, RowSorter
 from ._snapshots import Packed, current_catalog, publish
 
 # A store keeps its rule as the table grows, so a small one starts with room to spare.
@@ -37,33 +40,29 @@ class TablePacker:
         if ignore_case is None:
             ignore_case = earlier is not None and earlier.ignore_case
         self._ignore_case = ignore_case
-        self.rows = self._bytes = 0
-        # A nameless database lives in temporary files, and sorts in bounded memory.
-        self._sorter = sqlite3.connect("")
-        self._sorter.executescript(
-            "PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; PRAGMA cache_size = -32768;"
-            "CREATE TABLE rows (line INTEGER PRIMARY KEY, hash INTEGER, row BLOB)"
-        )
+        self._sorter = RowSorter()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, _: object, error: object, __: object) -> None:
+    def __exit__(self, *_: object) -> None:
         self._sorter.close()
-        if isinstance(error, sqlite3.OperationalError):
-            raise WpirError(
-                f"cannot sort the table in temporary files: {error}. They take about twice its "
-                "size; TMPDIR names another folder for them"
-            ) from error
+
+    @property
+    def rows(self) -> int:
+        return self._sorter.rows
 
     def add(self, rows: Iterable[Row], columns: Sequence[str], key_position: int) -> None:
-        self._sorter.executemany(
-            "INSERT INTO rows VALUES (?, ?, ?)", self._encoded(rows, key_position)
-        )
+        self._sorter.fill(self._encoded(rows, key_position))
         if not self.rows:
             raise UsageError(f"{self._table_name} has no rows")
-        buckets = self._buckets or _sensible_buckets(self._bytes)
+        buckets = self._buckets or _sensible_buckets(self._sorter.bytes)
         self._rule = KeyRule(buckets, tuple(columns), columns[key_position], self._ignore_case)
+        self._sizes = np.zeros(buckets, np.int64)
+        for entries in self._sorter.entries():
+            np.add.at(self._sizes, self._buckets_of(entries), entries["size"].astype(np.int64))
+        if self._sizes.max() > MAX_BUCKET_BYTES:
+            raise self._too_large(int(self._sizes.argmax()))
 
     def publish(self, progress: Callable[[int, int | None], None]) -> Packed:
         packed = publish(self._store, self._files(progress), keys=self._rule, keep=self._keep)
@@ -97,32 +96,30 @@ class TablePacker:
                     f"{self._table_name}, line {line}: a value holds half of a surrogate pair, "
                     "which is not text"
                 ) from None
-            self.rows += 1
-            self._bytes += len(row)
             yield line, key_hash(canonical), row
 
     def _files(
         self, progress: Callable[[int, int | None], None]
     ) -> Iterator[tuple[bytes, list[bytes]]]:
-        rule, done = self._rule, 0
-        rows = self._sorter.execute("SELECT hash, row FROM rows ORDER BY hash, line")
-        filled = groupby(rows, lambda row: row[0] * rule.buckets >> 32)
-        next_filled, its_rows = next(filled)
-        for bucket, name in enumerate(rule.bucket_names()):
-            content = bytearray()
-            if bucket == next_filled:
-                for _, row in its_rows:
-                    content += row
-                    if len(content) > MAX_BUCKET_BYTES:
-                        raise self._too_large(bucket)
-                next_filled, its_rows = next(filled, (-1, iter(())))
-            progress(done := done + len(content), self._bytes)
-            yield name, [bytes(content)]
+        names, ends = self._rule.bucket_names(), np.cumsum(self._sizes)
+        first = done = 0
+        while first < len(names):
+            stop = max(int(np.searchsorted(ends, done + RUN_BYTES, "right")), first + 1)
+            lowest_hash_of_stop = -(-(stop << 32) // len(names))
+            rows = io.BytesIO(self._sorter.take_below(lowest_hash_of_stop))
+            for name, size in zip(names[first:stop], self._sizes[first:stop].tolist(), strict=True):
+                progress(done := done + size, self._sorter.bytes)
+                yield name, [rows.read(size)]
+            first = stop
+
+    def _buckets_of(self, entries: NDArray[Any]) -> NDArray[np.int64]:
+        return entries["hash"].astype(np.int64) * self._rule.buckets >> 32
 
     def _too_large(self, bucket: int) -> UsageError:
-        rows = self._sorter.execute(
-            "SELECT line, hash, length(row) FROM rows WHERE hash * ? >> 32 = ? ORDER BY line",
-            (self._rule.buckets, bucket),
+        rows = (
+            row
+            for entries in self._sorter.entries()
+            for row in entries[self._buckets_of(entries) == bucket].tolist()
         )
         limit = (
             f"the limit of {MAX_BUCKET_BYTES >> 20} MiB ({MAX_BUCKET_BYTES:,} bytes) for a bucket"

@@ -141,6 +141,12 @@ def test_any_table_comes_back_row_for_row(shared_server, table, form, encoding):
         ("t", "# a\nhash:count\nABCDE:1\n12345:2\n", "ABCDE", [{"id": "ABCDE", "count": "1"}]),
         (
             "t.jsonl",
+            '{"id": "k", "t": true, "f": false, "z": null, "one": 1}',
+            "k",
+            [{"id": "k", "t": "true", "f": "false", "z": "null", "one": "1"}],
+        ),
+        (
+            "t.jsonl",
             '{"id":1.50,"n":1e5}\n{"o": {"a": [1.0, "}"]}, "id": "1.50", "b": true, "z": null}\n',
             "1.50",
             [
@@ -159,6 +165,7 @@ def test_any_table_comes_back_row_for_row(shared_server, table, form, encoding):
         "cp1252",
         "remarks",
         "jsonl",
+        "nested jsonl",
     ],
 )
 def test_each_format(shared_server, name, content, key, rows):
