@@ -3,19 +3,29 @@
 import os
 import stat
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from operator import attrgetter
+from typing import TypeVar
 
 from wpir_protocol import UsageError
 
 from ._store import StrPath
 
+T = TypeVar("T")
+
 # Size, inode and the times of the last write and the last change of any kind.
 Stamp = tuple[int, int, int, int]
 
 
-def stamp(status: os.stat_result) -> Stamp:
-    return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+stamp: Callable[[os.stat_result], Stamp] = attrgetter(
+    "st_size", "st_ino", "st_mtime_ns", "st_ctime_ns"
+)
+
+
+def in_batches(items: list[T]) -> Iterator[list[T]]:
+    """System calls run faster back to back than with other work between them."""
+    return (items[start : start + 128] for start in range(0, len(items), 128))
 
 
 def list_files(
@@ -52,12 +62,18 @@ class _Walk:
         ]
 
     def visit(self, prefix: bytes, above: tuple[os.stat_result, ...]) -> None:
-        for base in os.listdir(self._root + prefix):
-            name = prefix + base
-            if base.startswith(b".") and not self._hidden:
-                self.left_out.append(name)
-                continue
-            status = os.lstat(self._root + name)
+        # In order of name, files tend to lie in order in the kernel's memory and in ours.
+        bases = sorted(os.listdir(self._root + prefix))
+        if not self._hidden:
+            self.left_out += [prefix + base for base in bases if base[:1] == b"."]
+            bases = [base for base in bases if base[:1] != b"."]
+        for batch in in_batches([prefix + base for base in bases]):
+            self._sort_out(batch, [os.lstat(self._root + name) for name in batch], above)
+
+    def _sort_out(
+        self, names: list[bytes], statuses: list[os.stat_result], above: tuple[os.stat_result, ...]
+    ) -> None:
+        for name, status in zip(names, statuses, strict=True):
             if stat.S_ISLNK(status.st_mode):
                 if reason := self._fault_of_link(name):
                     _skip(name, reason)

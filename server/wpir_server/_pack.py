@@ -8,7 +8,7 @@ from pathlib import Path
 from wpir_protocol import UsageError
 
 from ._errors import SourceChangedError
-from ._folder import Stamp, list_files, stamp
+from ._folder import Stamp, in_batches, list_files, stamp
 from ._local_store import looks_like_store
 from ._snapshots import Files, Packed, publish
 from ._store import StrPath, is_url
@@ -16,6 +16,7 @@ from ._store import StrPath, is_url
 Progress = Callable[[int, int], None]
 
 _CHUNK_BYTES = 1 << 20
+_SMALL_BYTES = 1 << 14
 # A named pipe that has taken a listed file's place must not make us wait.
 _OPEN_FLAGS = os.O_RDONLY | os.O_NONBLOCK
 
@@ -63,9 +64,33 @@ class _Reader:
 
     def files(self) -> Files:
         self._progress(0, self._total)
-        for name, listed_stamp in self._listed:
-            yield name, self._chunks(self._root + name, listed_stamp)
+        for batch in in_batches(self._listed):
+            yield from [
+                (name, self._read(self._root + name, listed_stamp)) for name, listed_stamp in batch
+            ]
+            self._report()
         self._progress(self._total, self._total)
+
+    def _read(self, path: bytes, listed_stamp: Stamp) -> Iterable[bytes]:
+        """A small file is read now, and a large one as it is packed."""
+        if (size := listed_stamp[0]) <= _SMALL_BYTES:
+            try:
+                file = os.open(path, _OPEN_FLAGS)
+                try:
+                    content = os.read(file, size)
+                    if len(content) == size and stamp(os.fstat(file)) == listed_stamp:
+                        self._done += size
+                        return (content,)
+                finally:
+                    os.close(file)
+            except OSError as error:
+                raise _unreadable(path, error) from error
+        return self._chunks(path, listed_stamp)
+
+    def _report(self) -> None:
+        if self._done - self._reported >= _CHUNK_BYTES:
+            self._reported = self._done
+            self._progress(self._done, self._total)
 
     def _chunks(self, path: bytes, listed_stamp: Stamp) -> Iterator[bytes]:
         left = listed_stamp[0]
@@ -76,9 +101,7 @@ class _Reader:
                     left -= len(chunk)
                     self._done += len(chunk)
                     yield chunk
-                    if self._done - self._reported >= _CHUNK_BYTES:
-                        self._reported = self._done
-                        self._progress(self._done, self._total)
+                    self._report()
                 if left or stamp(os.fstat(file)) != listed_stamp:
                     raise _changed(path)
             finally:

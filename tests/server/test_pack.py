@@ -134,6 +134,11 @@ def test_a_file_that_changes_while_it_is_read_is_caught(source, store, change):
     assert current_catalog(store).id == before
 
 
+def test_a_small_file_that_changes_after_it_is_listed_is_caught(source, store):
+    with pytest.raises(SourceChangedError, match="a changed"):
+        pack(source, store, progress=lambda *_: overwrite_and_hide_it(source / "a"))
+
+
 def test_a_file_that_vanishes_is_caught(source, store):
     with pytest.raises(SourceChangedError, match="a changed"):
         pack(source, store, progress=lambda *_: (source / "a").unlink())
