@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import IO
 
 from wpir_protocol import Catalog
-from wpir_protocol._answer import AnswerCheck
 
 from ._errors import LocalError, VerificationError
 from ._home import make_private_folder
+from ._threaded_check import ThreadedCheck
 
 _IN_MEMORY_BYTES = 48 << 20
 _BLOCK_BYTES = 1 << 20
@@ -29,7 +29,7 @@ class Answer:
     ) -> None:
         self.catalog, self.query = catalog, query
         self._progress = progress
-        self._check = AnswerCheck(catalog, query)
+        self._check = ThreadedCheck(catalog, query)
         self.sizes, self.length = self._check.sizes, self._check.length
         self.starts = list(accumulate(self.sizes, initial=0))
         self._chunks: list[bytes] = []
@@ -41,7 +41,8 @@ class Answer:
         if length not in (None, self.length):
             raise _mismatch()
         if self._received:
-            self._check = AnswerCheck(self.catalog, self.query)
+            self._check.close()
+            self._check = ThreadedCheck(self.catalog, self.query)
             self._chunks, self._ends, self._received = [], [0], 0
             if self._spool:
                 self._spool.seek(0)
@@ -88,6 +89,7 @@ class Answer:
         return self._spool.read(size)
 
     def close(self) -> None:
+        self._check.close()
         self._chunks = []
         if self._spool:
             with suppress(OSError):  # a last flush of bytes that nobody will read

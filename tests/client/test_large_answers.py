@@ -1,0 +1,56 @@
+"""Answers that are large enough to be hashed on a second thread."""
+
+import random
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from tests.client.drivers import every_driver
+from tests.client.test_failures_say_nothing import MISMATCH, cut_after_two_files, spoil
+
+WHOLE = {"cover": 3}
+
+
+@pytest.fixture
+def files():
+    # The last file ends in the part that the receiving thread hashes itself.
+    sizes = {"a": 3_000_001, "b": 9_000_002, "c": 3}
+    return {name: random.Random(size).randbytes(size) for name, size in sizes.items()}
+
+
+def hashing_threads():
+    return [thread for thread in threading.enumerate() if thread.name.startswith("wpir-hash")]
+
+
+@every_driver
+@pytest.mark.parametrize("position", range(3))
+def test_any_spoiled_member_is_caught(get, position, server):
+    server.misbehave("query", [spoil(position)])
+    assert MISMATCH in get(server.url, "a", WHOLE)
+    assert not hashing_threads()
+
+
+@every_driver
+def test_a_retry_hashes_from_the_start(get, server, files):
+    server.misbehave("query", [cut_after_two_files])
+    assert get(server.url, "b", WHOLE) == files["b"]
+    assert len(server.queries) == 2
+    assert not hashing_threads()
+
+
+def test_a_thread_that_outlives_the_main_one_can_still_read(server, files):
+    script = """
+import sys, threading
+from wpir_client import Client, Privacy
+
+def read():
+    threading.main_thread().join()
+    with client:
+        sys.stdout.buffer.write(client.get("b"))
+
+client = Client(sys.argv[1], Privacy(cover=3))
+threading.Thread(target=read).start()
+"""
+    assert subprocess.check_output([sys.executable, "-c", script, server.url]) == files["b"]
