@@ -115,8 +115,13 @@ def _public_order(collection: Collection) -> Indices | None:
     """The same for every client, and blind to which names are alike."""
     if collection.names is None:
         return None
-    heads = [sha256(b"wpir-part-1\0" + name).digest()[:8] for name in collection.names()]
-    return np.frombuffer(b"".join(heads), ">u8").astype(np.uint64).argsort(kind="stable")
+    digests = bytearray()
+    for name in collection.names():
+        digests += sha256(b"wpir-part-1\0" + name).digest()
+    heads = np.frombuffer(digests, ">u8")[::4].astype(np.uint64)
+    # The stable sort is several times slower, and matters only if two heads tie.
+    order = heads.argsort()
+    return order if np.diff(heads[order]).all() else heads.argsort(kind="stable")
 
 
 def _descending(figures: NDArray[np.int64] | _figures.Floats, collection: Collection) -> Indices:

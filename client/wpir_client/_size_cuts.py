@@ -12,7 +12,7 @@ from ._sampler import Indices
 # The exact search takes about bands × files × log(files) steps.
 _EXACT_WORK = 500_000
 _EXACT_BANDS = 256
-_SWEEP_WORK = 8_000_000
+_SWEEP_WORK = 4_000_000
 
 
 def cheapest_cuts(sizes: NDArray[np.int64], bands: int, least: int) -> Indices:

@@ -1,5 +1,6 @@
 import csv
 import math
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,18 @@ def test_parts_are_public_and_part_like_names():
     part = part_of("cancer/7", names)
     assert part == part_of("cancer/7", names[::-1])
     assert {name.split("/")[0] for name in part} == {"cancer", "cooking", "cars"}
+
+
+@pytest.mark.parametrize("ties", [False, True])
+def test_parts_are_cut_from_the_documented_order(ties, monkeypatch):
+    # Hashing only the last digit makes ten groups of names whose hashes tie.
+    hashed = (lambda data: sha256(data[-1:])) if ties else sha256
+    monkeypatch.setattr("wpir_client._schemes.sha256", hashed)
+    names = [f"page-{number:03}" for number in range(300)]
+    order = sorted(range(300), key=lambda i: hashed(b"wpir-part-1\0" + names[i].encode()).digest())
+    plan = Plan.optimal(300, Privacy(cover=4, scheme="partition"), names=names)
+    for start in range(0, 300, 4):
+        assert plan.draw(order[start]) == sorted(order[start : start + 4])
 
 
 def test_min_cover_rules_out_queries_without_decoys():
