@@ -7,11 +7,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from tests.support.servers import cpu_seconds, free_port, is_listening, wait_for
 
@@ -127,6 +129,13 @@ def run_wrk(
         sys.exit(f"wrk met errors:\n{output.decode()}")
     requests = result["requests"]
     return Load(requests / result["seconds"], result["median"], result["p99"], cpu / requests)
+
+
+def paired_ratio(tops: Sequence[float], bottoms: Sequence[float]) -> str:
+    """The median and quartiles of each round's ratio, in which a machine's drift cancels."""
+    ratios = [top / bottom for top, bottom in zip(tops, bottoms, strict=True)]
+    low, middle, high = np.percentile(ratios, [25, 50, 75])
+    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:

@@ -18,6 +18,7 @@ from ._rig import (
     Load,
     Target,
     Workload,
+    paired_ratio,
     print_table,
     run_wrk,
     running_nginx,
@@ -54,7 +55,7 @@ def compare(workload: Workload, rounds: int, seconds: int) -> list[list[str]]:
                 "nginx, one file of the whole size": (nginx, "whole", 1),
             }
             # Answers still under way at the end cost CPU uncounted, so keep their share low.
-            connections, stretch = (4, 2) if workload.size > 1 << 20 else (32, 1)
+            connections, stretch = (4, 3) if workload.size > 1 << 20 else (32, 1)
             runs: dict[str, list[Load]] = {name: [] for name in cases}
             for length in [1] + [seconds * stretch] * rounds:
                 warm(root / "files", root / "store", root / "whole")
@@ -62,6 +63,7 @@ def compare(workload: Workload, rounds: int, seconds: int) -> list[list[str]]:
                     runs[name].append(run_wrk(target, kind, workload, length, connections, catalog))
     # The first round only warms up.
     medians = {name: Load(*map(median, zip(*runs[name][1:], strict=True))) for name in cases}
+    ours = [run.cpu for run in runs["wpir"][1:]]
     return [
         [
             workload.name,
@@ -70,7 +72,9 @@ def compare(workload: Workload, rounds: int, seconds: int) -> list[list[str]]:
             f"{load.median * 1e3:.2f}",
             f"{load.p99 * 1e3:.2f}",
             f"{load.cpu * requests * 1e6:,.1f}",
-            f"{load.cpu * requests / medians['wpir'].cpu:.2f}",
+            ""
+            if name == "wpir"
+            else paired_ratio([r.cpu * requests for r in runs[name][1:]], ours),
         ]
         for (name, load), (*_, requests) in zip(medians.items(), cases.values(), strict=True)
     ]

@@ -9,7 +9,7 @@ from statistics import median
 
 from tests.support.servers import WPIR
 
-from ._rig import LARGE, SMALL, print_table, scratch, warm
+from ._rig import LARGE, SMALL, paired_ratio, print_table, scratch, warm
 
 
 def main(rounds: int) -> None:
@@ -19,8 +19,9 @@ def main(rounds: int) -> None:
             workload.write(root / "files")
             os.sync()
             runs = [_round(root) for _ in range(rounds)]
-        tar, ours = map(median, zip(*runs, strict=True))
-        rows.append([workload.name, f"{tar:.2f}", f"{ours:.2f}", f"{tar / ours:.2f}"])
+        tar, ours = zip(*runs, strict=True)
+        times = [f"{median(tar):.2f}", f"{median(ours):.2f}"]
+        rows.append([workload.name, *times, paired_ratio(tar, ours)])
     print_table(["workload", "tar and sha256sum, s", "wpir pack, s", "our speed ÷ theirs"], rows)
 
 

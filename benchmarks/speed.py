@@ -17,8 +17,8 @@ PARTS = [*WORKLOADS, "growth", "packing", "client"]
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--rounds", type=int, default=5, help="alternating runs of each case")
-    parser.add_argument("--seconds", type=int, default=2, help="length of one run of wrk")
+    parser.add_argument("--rounds", type=int, default=15, help="alternating runs of each case")
+    parser.add_argument("--seconds", type=int, default=1, help="length of one run of wrk")
     options = parser.parse_args()
     parts = options.parts or PARTS
     if set(parts) - set(PARTS) or min(options.rounds, options.seconds) < 1:
