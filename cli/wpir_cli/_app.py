@@ -4,6 +4,8 @@ Subcommands import the server and the audit inside their functions, so that `wpi
 `wpir --help` do not pay for FastAPI, SciPy or Matplotlib.
 """
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -58,6 +60,8 @@ def build_app(first_word: str | None = None) -> typer.Typer:
 def main() -> None:
     # httpx loads its own command line if it can, which takes a sixth of the time of `wpir get`.
     sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
+    # The last collection would walk every imported object, to free what the exit frees anyway.
+    atexit.register(gc.freeze)
     # A closed stream is None, and print would then mix messages into the data.
     for stream, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, stream) is None:

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,6 +55,8 @@ def pack(
     """Make a snapshot of a folder or a table, and switch the store to it."""
     import wpir_server
 
+    # Packing makes objects for every file and no cycles, so frequent collections find nothing.
+    gc.set_threshold(100_000)
     if key is None:
         if source.is_file():
             raise UsageError(f"{source} is a file; pack a folder, or a table with --key COLUMN")

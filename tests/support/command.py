@@ -34,6 +34,7 @@ def wpir(*words, stdin=b""):
     with (
         mock.patch.multiple(sys, argv=["wpir", *map(str, words)], **replaced),
         mock.patch("signal.signal"),
+        mock.patch("gc.set_threshold"),
         warnings.catch_warnings(action="default"),
     ):
         try:
