@@ -86,7 +86,10 @@ class Database:
             if self.path.stat().st_mode & 0o077:
                 self.path.chmod(0o600)
         connection = sqlite3.connect(
-            self.path or ":memory:", _WAIT_SECONDS, isolation_level=None, check_same_thread=False
+            self.path or ":memory:",
+            timeout=_WAIT_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
         )
         try:
             self._prepare(connection)

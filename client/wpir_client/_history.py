@@ -80,8 +80,9 @@ class History:
     def cover(self, name: bytes) -> Cover | None:
         rows = self._run(
             "SELECT coalesce(names, decoys), constant, coin, weights, files, first_as FROM covers"
-            " LEFT JOIN sets ON first_as NOT NULL AND sets.history = ?1 AND names_hash = decoys"
-            " WHERE covers.history = ?1 AND name = ?2",
+            " LEFT JOIN sets"
+            " ON first_as NOT NULL AND sets.history = covers.history AND names_hash = decoys"
+            " WHERE covers.history = ? AND name = ?",
             name,
         )
         for names, constant, coin, weights, files, first_as in rows:
@@ -98,9 +99,10 @@ class History:
             self._run("INSERT OR IGNORE INTO sets VALUES (?, ?, ?)", decoys, names)
         # A repeat writes too, so that it takes about as long as a first read.
         self._run(
-            "INSERT INTO covers VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)"
-            " ON CONFLICT (history, name) DO UPDATE SET decoys = ?3, constant = ?4, weights = ?6,"
-            " files = ?7, first_as = ?8, reads = reads + ?9",
+            "INSERT INTO covers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+            " ON CONFLICT (history, name) DO UPDATE SET decoys = excluded.decoys,"
+            " constant = excluded.constant, weights = excluded.weights, files = excluded.files,"
+            " first_as = excluded.first_as, reads = reads + excluded.reads",
             name,
             decoys,
             cover.constant,
