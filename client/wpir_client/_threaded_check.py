@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from wpir_protocol import Catalog
 from wpir_protocol._answer import AnswerCheck
 
-# Below this, starting the thread costs more than it saves.
+# A smaller answer has too few batches for receiving and hashing to overlap much.
 _THREADED_BYTES = 4 << 20
 _BATCH_BYTES = 1 << 20
 _BATCHES_AHEAD = 8

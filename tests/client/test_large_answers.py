@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -20,23 +21,53 @@ def files():
     return {name: random.Random(size).randbytes(size) for name, size in sizes.items()}
 
 
+@pytest.fixture
+def pools(monkeypatch):
+    """Each one made. Holding them keeps garbage collection from ending a forgotten thread."""
+    made = []
+
+    def make(*arguments):
+        made.append(ThreadPoolExecutor(*arguments))
+        return made[-1]
+
+    monkeypatch.setattr("wpir_client._threaded_check.ThreadPoolExecutor", make)
+    return made
+
+
 def hashing_threads():
     return [thread for thread in threading.enumerate() if thread.name.startswith("wpir-hash")]
 
 
 @every_driver
 @pytest.mark.parametrize("position", range(3))
-def test_any_spoiled_member_is_caught(get, position, server):
-    server.misbehave("query", [spoil(position)])
-    assert MISMATCH in get(server.url, "a", WHOLE)
+def test_a_spoiled_member_fails_alike_for_every_wanted_one(
+    get, position, server, files, pools, tmp_path, monkeypatch
+):
+    traffic = []
+    for wanted in files:
+        monkeypatch.setenv("WPIR_HOME", str(tmp_path / wanted))
+        server.start_over(files)
+        server.misbehave("query", [spoil(position)])
+        assert MISMATCH in get(server.url, wanted, WHOLE)
+        traffic.append(server.traffic)
+    assert traffic == [traffic[0]] * 3
+    assert len(pools) == 3
     assert not hashing_threads()
 
 
 @every_driver
-def test_a_retry_hashes_from_the_start(get, server, files):
+def test_giving_up_midway_leaves_no_thread(get, server, pools):
+    server.misbehave("query", [cut_after_two_files])
+    assert "gave up" in get(server.url, "a", WHOLE, retries=0)
+    assert pools
+    assert not hashing_threads()
+
+
+@every_driver
+def test_a_retry_hashes_from_the_start(get, server, files, pools):
     server.misbehave("query", [cut_after_two_files])
     assert get(server.url, "b", WHOLE) == files["b"]
-    assert len(server.queries) == 2
+    assert len(server.queries) == len(pools) == 2
     assert not hashing_threads()
 
 

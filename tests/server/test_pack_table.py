@@ -1,3 +1,4 @@
+import re
 import resource
 from itertools import accumulate, pairwise
 
@@ -42,6 +43,16 @@ def test_rows_sorted_in_many_runs_reach_their_buckets_in_order(tmp_path_factory,
     [pack] = store.rglob("*.pack")
     data, ends = pack.read_bytes(), accumulate(current_catalog(store).sizes.tolist(), initial=0)
     assert [data[start:end] for start, end in pairwise(ends)] == expected
+
+
+def test_rows_of_one_key_keep_their_order_within_a_long_run(tmp_path):
+    # NumPy's unstable sorts are stable on the few rows of a tiny run.
+    with _pack_table.TablePacker(tmp_path, "t", 1, False, 1) as packer:
+        packer.add(((n, [str(n % 3), str(n)]) for n in range(3000)), ["k", "v"], 0)
+        packer.publish(lambda *_: None)
+    [pack] = tmp_path.rglob("*.pack")
+    values = re.findall(rb"\xff1\xfe\xfe(\d+)", pack.read_bytes())
+    assert list(map(int, values)) == list(range(1, 3000, 3))
 
 
 @pytest.mark.parametrize(
