@@ -21,7 +21,7 @@ from benchmarks._rig import WORKLOADS, Workload, print_table, running_nginx, scr
 from tests.support.servers import running_server
 from wpir_client import Client, Plan, Privacy
 from wpir_server import pack
-from wpir_server._snapshots import publish
+from wpir_server._snapshots import add_snapshot
 
 ROUNDS = 7
 RETRIEVALS = {"small": 150, "medium": 100, "large": 8}
@@ -89,7 +89,7 @@ def growth() -> list[list[str]]:
     few, many = (Workload("growth", files, 1 << 10, 32) for files in (10_000, 1_000_000))
     with scratch() as folder:
         for workload in (few, many):
-            publish(folder / str(workload.files), workload.named_contents())
+            add_snapshot(folder / str(workload.files), workload.named_contents())
         os.sync()
         with running_server(folder / "10000") as small, running_server(folder / "1000000") as big:
             at_few, at_many = alternating(

@@ -16,7 +16,7 @@ from tests.support.servers import RunningServer, cpu_seconds, own_memory_mib, ru
 from wpir_protocol import encode_query
 from wpir_protocol._query import QUERY_TYPE
 from wpir_server._metrics import Metrics
-from wpir_server._snapshots import Packed, publish
+from wpir_server._snapshots import Packed, add_snapshot
 
 from ._rig import SMALL, Target, print_table, run_wrk, scratch, warm
 
@@ -30,7 +30,7 @@ def main(rounds: int, seconds: int) -> None:
         stores = {}
         for files in (10, 10_000, MILLION):
             contents = SMALL._replace(files=files).named_contents()
-            stores[files] = root / str(files), publish(root / str(files), contents)
+            stores[files] = root / str(files), add_snapshot(root / str(files), contents)
         rows = [
             *_start_times(stores, rounds),
             *_catalog_sizes(stores, rounds, seconds),
@@ -85,7 +85,7 @@ def _large_file(store: Path) -> Rows:
     """Small queries are timed while another client reads a file of 2 GiB, twice."""
     size = 2 << 30
     files = [("a", [bytes(1024)]), ("b", repeat(os.urandom(1 << 20), size >> 20))]
-    catalog = publish(store, files).catalog
+    catalog = add_snapshot(store, files).catalog
     small, large = (encode_query(catalog, 2, [index]) for index in (0, 1))
     rows, memory = [], 0.0
     with (

@@ -17,7 +17,7 @@ from pathlib import Path
 from tests.server.talk import current
 from tests.support.servers import running_server, wait_for
 from wpir_client import Client, Privacy
-from wpir_server._snapshots import publish
+from wpir_server._snapshots import add_snapshot
 
 from ._rig import running_nginx, scratch
 from ._stores import chosen_store
@@ -39,7 +39,7 @@ def content(index: int, edition: int) -> bytes:
 
 def pack_edition(store: str, edition: int) -> str:
     files = ((f"{index:04d}", [content(index, edition)]) for index in range(FILES))
-    return publish(store, files).catalog
+    return add_snapshot(store, files).catalog
 
 
 def share(*counters) -> None:

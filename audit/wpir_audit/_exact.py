@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from scipy.special import entr
 
 from wpir_client._capacity import check_metric
-from wpir_client._privacy import checked_count, checked_number
 from wpir_protocol import UsageError, WpirError
+from wpir_protocol._arguments import checked_count, checked_number
 
 from ._samples import Flags, Floats
 

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from wpir_client._privacy import checked_number
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import checked_number
 
 from ._bounds import detectable_rate, lower_mean, upper_mean
 from ._counting import CountedChannel

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from wpir_client import Client, Plan, Privacy
-from wpir_client._privacy import checked_count
 from wpir_protocol import UsageError, WpirError
+from wpir_protocol._arguments import StrPath, checked_count
 
 from ._judge import DEFAULT_CONFIDENCE, Claim, error_rate, judge
-from ._observed import LogTail, StrPath
+from ._observed import LogTail
 from ._result import METRIC_NAMES, Audit
 from ._samples import Ints, collect, draw_wanted
 

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from wpir_protocol import Record, UsageError
+from wpir_protocol._arguments import StrPath
 
 from ._floors import size_floor
 from ._judge import DEFAULT_CONFIDENCE, download_figure, error_rate, weight_shares
-from ._observed import StrPath, decode_lines, log_files
+from ._observed import decode_lines, log_files
 from ._overlaps import find_overlaps
 from ._result import Audit, Figure, Overlaps, percent
 from ._samples import Ints, QueryList

@@ -1,14 +1,12 @@
 """Reading the observer's logs."""
 
 import json
-import os
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from wpir_protocol import FormatError, Record, UsageError, decode_record
-
-StrPath = str | os.PathLike[str]
+from wpir_protocol._arguments import StrPath
 
 
 def log_files(paths: Iterable[StrPath], patterns: Iterable[str] = ("*.jsonl",)) -> list[Path]:

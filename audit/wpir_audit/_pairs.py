@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from wpir_client import Plan, Privacy
 from wpir_client._capacity import check_metric
-from wpir_client._privacy import checked_count, checked_number
+from wpir_protocol._arguments import checked_count, checked_number
 
 from ._judge import DEFAULT_CONFIDENCE, Claim, check_demand, error_rate, judge
 from ._result import Audit

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from importlib.resources import files
 
+from wpir_client._files import write_whole
 from wpir_protocol import UsageError
 from wpir_protocol._text import printable
 
-from ._files import write_whole
 from ._result import (
     FIGURE_HEADER,
     METRIC_NAMES,
@@ -47,7 +47,7 @@ def write_report(
         body = "\n".join(_body(labelled))
     page = files(__package__).joinpath("report.html").read_text("utf-8")
     head, tail = page.split("{body}")
-    write_whole(path, (head.replace("{title}", _text(title)) + body + tail).encode())
+    write_whole(path, [(head.replace("{title}", _text(title)) + body + tail).encode()])
 
 
 def _text(value: str) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wpir_client._privacy import checked_count
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import checked_count
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

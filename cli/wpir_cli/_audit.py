@@ -150,7 +150,7 @@ def pairs(
 
 def _check_report(report: Path | None) -> None:
     """Before the work, which may be long."""
-    from wpir_client._retrieval import checked_destination
+    from wpir_client._files import checked_destination
 
     if report is not None:
         checked_destination(report)

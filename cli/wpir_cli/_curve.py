@@ -28,7 +28,7 @@ def curve(
 ) -> None:
     """Draw the best possible rate against leakage."""
     from wpir_audit._curve import curve_picture, curve_table
-    from wpir_audit._files import write_whole
+    from wpir_client._files import write_whole
 
     if min(files) < 2:
         raise UsageError(f"a curve needs --files of 2 or more, not {min(files)}")
@@ -40,7 +40,7 @@ def curve(
     if kind not in ("png", "svg", "csv"):
         raise UsageError(f"cannot tell what to write in {output}; end it in .png, .svg or .csv")
     if kind == "csv":
-        write_whole(output, curve_table(sizes, metrics).encode())
+        write_whole(output, [curve_table(sizes, metrics).encode()])
     else:
-        write_whole(output, curve_picture(sizes, metrics, kind))
+        write_whole(output, [curve_picture(sizes, metrics, kind)])
     say(f"wrote {output}")

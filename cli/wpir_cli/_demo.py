@@ -47,7 +47,7 @@ def demo(
 
 
 def _pack_library(store: Path) -> None:
-    from wpir_server._snapshots import publish
+    from wpir_server._snapshots import add_snapshot
 
     root, sources = Path(sysconfig.get_path("stdlib")), {}
     for folder, below, names in os.walk(root):
@@ -55,7 +55,7 @@ def _pack_library(store: Path) -> None:
         for path in (Path(folder, name) for name in names if name.endswith(".py")):
             if path.is_file():
                 sources[os.fsencode(path.relative_to(root).as_posix())] = path
-    packed = publish(store, ((name, [sources[name].read_bytes()]) for name in sorted(sources)))
+    packed = add_snapshot(store, ((name, [sources[name].read_bytes()]) for name in sorted(sources)))
     show(f"Packed Python's standard library: {packed.files:,} files, {human_bytes(packed.bytes)}.")
 
 

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wpir_protocol import UsageError
+from wpir_protocol._text import counted
 
-from ._groups import TableOptions
 from ._numbers import Column, read_numbers
 from ._tables import Table, find_header, plain_name
-from ._terminal import counted
 from ._text_files import Text, open_text, split_lines
 
 _USUAL = {
@@ -35,6 +34,13 @@ _GET = re.compile(r"GET (?:https?://[^/ ]+)?([^?#]+?)(?:[?#].*?)?(?: HTTP/\S+)?"
 _SERVED = ("200", "206", "304")
 
 
+class FigureOptions(NamedTuple):
+    name_column: str | None = None
+    count_column: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
 class Figures(NamedTuple):
     """Rows of one name are merged: their counts add up, and the largest size stands."""
 
@@ -43,13 +49,13 @@ class Figures(NamedTuple):
     sizes: list[float] | None
 
 
-def read_popularity(path: Path, options: TableOptions) -> dict[str, float]:
+def read_popularity(path: Path, options: FigureOptions) -> dict[str, float]:
     figures = read_figures(path, options, only_counts=True)
     return dict(zip(figures.names, figures.counts or (), strict=True))
 
 
 def read_figures(
-    path: Path, options: TableOptions, size_column: str | None = None, only_counts: bool = False
+    path: Path, options: FigureOptions, size_column: str | None = None, only_counts: bool = False
 ) -> Figures:
     if options.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal is "." or ",", not {options.decimal!r}')
@@ -59,7 +65,7 @@ def read_figures(
         return _from_table(_open(text, options, size_column, only_counts), options.decimal)
 
 
-def _open(text: Text, options: TableOptions, size_column: str | None, only_counts: bool) -> Table:
+def _open(text: Text, options: FigureOptions, size_column: str | None, only_counts: bool) -> Table:
     given = {"name": options.name_column, "count": options.count_column}
     if not only_counts:
         given["size"] = size_column

@@ -70,7 +70,7 @@ def get(
 
 def _destinations(names: list[str], output: str | None) -> tuple[Path | None, list[Path | None]]:
     """Where a large answer waits, and where each file goes. Checked before any bits are spent."""
-    from wpir_client._retrieval import checked_destination, is_special
+    from wpir_client._files import checked_destination, is_special
 
     if output is None:
         return None, [None] * len(names)

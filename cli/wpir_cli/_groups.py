@@ -99,9 +99,9 @@ class TableOptions(NamedTuple):
     def popularity(self, path: Path | None) -> dict[str, float] | None:
         if path is None:
             return None
-        from ._figure_tables import read_popularity
+        from ._figure_tables import FigureOptions, read_popularity
 
-        return read_popularity(path, self)
+        return read_popularity(path, FigureOptions(*self))
 
 
 OwnPopularity = Annotated[

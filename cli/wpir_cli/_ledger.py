@@ -3,9 +3,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from wpir_protocol import UsageError
+from wpir_protocol._text import counted
 
 from ._options import Json
-from ._terminal import counted, say, show, show_json, show_table
+from ._terminal import say, show, show_json, show_table
 
 if TYPE_CHECKING:
     from wpir_client._readings import ServerReadings

@@ -4,9 +4,11 @@ from typing import Annotated
 
 from typer import Argument
 
+from wpir_protocol._text import counted
+
 from ._groups import ServerOptions, grouped
 from ._options import Json, Url
-from ._terminal import counted, human_bytes, say, show, show_json
+from ._terminal import human_bytes, say, show, show_json
 
 
 @grouped

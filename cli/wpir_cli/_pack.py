@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from wpir_protocol import UsageError
+from wpir_protocol._text import counted
 
 from ._groups import TableOptions, grouped
 from ._options import Json
-from ._terminal import counted, human_bytes, progress_bar, say, show, show_json
+from ._terminal import human_bytes, progress_bar, say, show, show_json
 
 if TYPE_CHECKING:
     from wpir_server import Packed

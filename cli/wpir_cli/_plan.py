@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from wpir_protocol import UsageError
+from wpir_protocol._text import counted
 
 from ._advice import advise, percent
 from ._groups import OwnPopularity, PrivacyOptions, ServerOptions, TableOptions, grouped
 from ._options import Json
-from ._terminal import counted, human_bytes, show, show_json, show_table
+from ._terminal import human_bytes, show, show_json, show_table
 
 if TYPE_CHECKING:
     from wpir_client import Plan, Privacy
@@ -48,9 +49,9 @@ def plan(
             catalog = client.catalog
         plans = _compare(lambda each: Plan.for_catalog(catalog, each, own), privacy)
     elif table is not None:
-        from ._figure_tables import read_figures
+        from ._figure_tables import FigureOptions, read_figures
 
-        names, counts, sizes = read_figures(table, reading, size_column)
+        names, counts, sizes = read_figures(table, FigureOptions(*reading), size_column)
         plans = _compare(
             lambda each: Plan.optimal(
                 len(names), each, names=names, sizes=sizes, popularity=counts

@@ -11,10 +11,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from wpir_protocol import UsageError
+from wpir_protocol._text import counted
 
 from ._options import TokenFile, read_token
 from ._pack import note_left_out
-from ._terminal import counted, human_bytes, progress_bar, say
+from ._terminal import human_bytes, progress_bar, say
 
 
 def _option(name: str, metavar: str, meaning: str) -> Any:
@@ -124,7 +125,7 @@ def serve(
 
 def _is_plain_folder(source: str) -> bool:
     from wpir_server._local_store import looks_like_store
-    from wpir_server._store import is_url
+    from wpir_server._open import is_url
 
     if is_url(source) or not source:
         return False

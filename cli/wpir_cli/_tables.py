@@ -9,8 +9,8 @@ from itertools import islice, takewhile
 from typing import NamedTuple
 
 from wpir_protocol import UsageError
+from wpir_protocol._text import counted
 
-from ._terminal import counted
 from ._text_files import LONGEST_LINE, Text, split_lines
 
 SEPARATORS = ",;\t|"

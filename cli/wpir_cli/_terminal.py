@@ -57,10 +57,6 @@ def human_bytes(count: float) -> str:
     return f"{count:.1f} {unit}" if count < 9.95 and unit != "B" else f"{count:,.0f} {unit}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """Yields a function of (done, total): a bar on a terminal, or else a line now and then."""

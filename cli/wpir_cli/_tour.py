@@ -10,8 +10,9 @@ from wpir_audit._observed import LogTail
 from wpir_audit._result import FIGURE_HEADER, figure_rows
 from wpir_client import Client, Privacy, Receipt
 from wpir_protocol import WpirError
+from wpir_protocol._text import counted
 
-from ._terminal import counted, human_bytes, progress_bar, show, show_table
+from ._terminal import human_bytes, progress_bar, show, show_table
 
 _FAVORITE = "json/decoder.py"
 _QUERIES = 2000

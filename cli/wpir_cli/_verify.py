@@ -5,8 +5,10 @@ from typing import Annotated
 
 from typer import Argument
 
+from wpir_protocol._text import counted
+
 from ._options import Json
-from ._terminal import counted, human_bytes, progress_bar, say, show, show_json
+from ._terminal import human_bytes, progress_bar, say, show, show_json
 
 _FAULTS_SHOWN = 100
 

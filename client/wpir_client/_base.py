@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from wpir_protocol import KeyRule, UsageError
+from wpir_protocol._arguments import StrPath, checked_count, checked_number
 from wpir_protocol._catalog_format import MAX_CATALOG_BYTES, is_catalog_id
 
 from ._answer import Progress
@@ -13,13 +14,14 @@ from ._cache import Cache
 from ._core import Core, View
 from ._database import Database
 from ._exchange import Exchanger
-from ._home import Home, StrPath
+from ._files import checked_destination, is_special
+from ._home import Home
 from ._http import Endpoint
 from ._ledger import Ledger
 from ._lookup import Rows, filter_rows, key_rule
 from ._names import Wanted, resolve
-from ._privacy import Privacy, checked_count, checked_number
-from ._retrieval import Receipt, Retrieval, checked_destination, is_special
+from ._privacy import Privacy
+from ._retrieval import Receipt, Retrieval
 from ._steps import Steps, T, work
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import Self
 
 from wpir_protocol import Catalog
+from wpir_protocol._arguments import StrPath
 
 from ._base import BaseClient
 from ._core import View
-from ._home import StrPath
 from ._http import Transport
 from ._lookup import Rows
 from ._names import Wanted

@@ -13,10 +13,9 @@ import numpy as np
 from wpir_protocol import Catalog
 from wpir_protocol._text import decode_name
 
-from . import _sampler
 from ._bands import Band
 from ._plan import Plan
-from ._sampler import Indices
+from ._sampler import Indices, shuffled, subset_avoiding, uniform
 from ._schemes import least_cover
 
 
@@ -51,7 +50,7 @@ class Choice(NamedTuple):
 
 def first_cover(wanted: int, catalog: Catalog, plan: Plan) -> Choice:
     """Distributed exactly as `plan.draw`."""
-    band, coin = plan._bands.band_of(wanted), _sampler.uniform()
+    band, coin = plan._bands.band_of(wanted), uniform()
     weight = band.weight(coin)
     decoys = np.sort(plan._bands.draw(band, weight - 1, np.array([wanted]))).tolist()
     own, *names = catalog.raw_names([wanted, *decoys])
@@ -99,7 +98,7 @@ def merged(kept: Cover, other: Cover) -> Cover:
 def _ordered(cover: Cover) -> Cover:
     if cover.first_as is None:
         return cover
-    order = _sampler.shuffled(np.arange(len(cover.decoys))).tolist()
+    order = shuffled(np.arange(len(cover.decoys))).tolist()
     return cover._replace(decoys=[cover.decoys[place] for place in order], first_as=None)
 
 
@@ -141,8 +140,8 @@ def _widen(members: Indices, weight: int, plan: Plan, home: Band) -> list[int]:
         return []
     near = plan._bands.draw(home, missing, members)
     taken = np.sort(np.concatenate([members, near]))
-    far = _sampler.subset_avoiding(plan.files, missing - len(near), taken)
-    return [*_sampler.shuffled(near).tolist(), *_sampler.shuffled(far).tolist()]
+    far = subset_avoiding(plan.files, missing - len(near), taken)
+    return [*shuffled(near).tolist(), *shuffled(far).tolist()]
 
 
 def _asked(plan: Plan, band: Band, weight: int) -> int:

@@ -90,7 +90,7 @@ class PrivacyWarning(UserWarning):
 def warn_caller(message: str) -> None:
     """From the caller's line, and every time: Python would show one text only once."""
     frame = sys._getframe()
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("wpir_client."):
         frame = frame.f_back
     module = frame.f_globals.get("__name__", "")
     warnings.warn_explicit(

@@ -9,8 +9,8 @@ from typing import Protocol
 from wpir_protocol import Problem, WpirError
 from wpir_protocol._text import printable
 
-from . import _sampler
 from ._errors import LimitError, NetworkError, ServerError, SnapshotGoneError, VerificationError
+from ._sampler import uniform
 from ._steps import Interrupted, Pause, Send, Steps
 
 # A transfer earns a second for each this many bytes, so a drip cannot hold the client for long.
@@ -100,7 +100,7 @@ class Exchanger:
                     raise failure
             deadline += attempt.earned
             backoff = min(_FIRST_PAUSE * 2 ** min(attempts - 1, 10), _LONGEST_PAUSE)
-            pause = max(backoff * (1 + _sampler.uniform() / 2), attempt.retry_after)
+            pause = max(backoff * (1 + uniform() / 2), attempt.retry_after)
             if attempts > self.retries or time.monotonic() + pause > deadline:
                 break
             yield Pause(pause)

@@ -7,7 +7,7 @@ from typing import SupportsFloat
 import numpy as np
 from numpy.typing import NDArray
 
-from wpir_protocol._query import _HEADER_BYTES
+from wpir_protocol._query import QUERY_HEADER_BYTES
 
 from ._bands import Bands
 
@@ -56,7 +56,7 @@ def upload(bands: Bands) -> float:
     for weight, share in weights(bands).items():
         gap_bytes = 1 + sum((1 - weight / bands.files) ** 128**extra for extra in range(1, 5))
         total += share * min(weight * gap_bytes, (bands.files + 7) // 8)
-    return _HEADER_BYTES + total
+    return QUERY_HEADER_BYTES + total
 
 
 def best_guess(bands: Bands, popularity: Floats | None) -> float:

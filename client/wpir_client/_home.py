@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-StrPath = str | os.PathLike[str]
+from wpir_protocol._arguments import StrPath
 
 
 class Home(NamedTuple):

@@ -16,11 +16,11 @@ from urllib.request import getproxies, proxy_bypass
 import httpx
 
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import StrPath
 from wpir_protocol._query import QUERY_TYPE
 from wpir_protocol._text import printable
 
 from ._errors import NetworkError
-from ._home import StrPath
 from ._steps import Interrupted, Send
 
 _READ_BYTES = 1 << 18

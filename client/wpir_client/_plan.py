@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wpir_protocol import Catalog, UsageError
+from wpir_protocol._arguments import checked_count
 from wpir_protocol._popularity import match_popularity
 from wpir_protocol._text import encode_name
 
 from . import _figures, _sampler
 from ._bands import Bands
-from ._privacy import Privacy, checked_count
+from ._privacy import Privacy
 from ._schemes import Collection, cut
 
 _MAX_FILES = 1 << 53

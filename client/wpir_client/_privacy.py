@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import checked_count, checked_number
 
 from ._capacity import check_metric, least_leakage
 
@@ -68,16 +68,3 @@ class Privacy:
         if self.normalized_leakage is not None:
             return self.normalized_leakage * math.log2(files)
         return least_leakage(files, self.cover or DEFAULT_COVER, self.metric)
-
-
-def checked_number(name: str, value: object, least: float, most: float = math.inf) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) <= most:
-        return float(value)
-    allowed = f"{least:g} or more" if most == math.inf else f"from {least:g} to {most:g}"
-    raise UsageError(f"the {name} must be a number, {allowed}, not {value!r}")
-
-
-def checked_count(name: str, value: object, least: int = 1) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
-    raise UsageError(f"{name} must be a whole number, {least} or more, not {value!r}")

@@ -1,7 +1,5 @@
 """A verified answer, and the receipt that says what it cost."""
 
-import os
-import secrets
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -9,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
 
-from wpir_protocol import UsageError
+from wpir_protocol._arguments import StrPath
 
 from ._answer import Answer
-from ._errors import LocalError
-from ._home import StrPath
+from ._files import is_special, write_durably, write_whole
 
 
 @dataclass(frozen=True)
@@ -68,23 +65,7 @@ class Retrieval:
 
     def save(self, path: StrPath, position: int = 0) -> None:
         """The file appears at `path` whole, or not at all."""
-        target = checked_destination(path)
-        try:
-            if is_special(target):
-                with open(target, "wb") as stream:
-                    self.write(stream, position)
-                return
-            partial = target.with_name(f".wpir-{secrets.token_hex(8)}.partial")
-            try:
-                with open(partial, "xb") as file:
-                    if target.exists():
-                        partial.chmod(target.stat().st_mode & 0o777)
-                    _write_durably(file, self._blocks(position))
-                partial.replace(target)
-            finally:
-                partial.unlink(missing_ok=True)
-        except OSError as error:
-            raise LocalError(f"cannot write {path}: {error.strerror or error}") from error
+        write_whole(path, self._blocks(position))
 
     # Copying a file out takes time in proportion to its size, and the server can see when the
     # connection closes or the next request comes. So these two copy as many bytes as the
@@ -104,7 +85,7 @@ class Retrieval:
             if not is_special(path):
                 # Failing here would make success depend on the wanted file's size.
                 with suppress(OSError), tempfile.TemporaryFile(dir=path.parent) as scratch:
-                    _write_durably(scratch, self._answer.blocks(0, self._padding()))
+                    write_durably(scratch, self._answer.blocks(0, self._padding()))
 
     def _padding(self) -> int:
         sizes, members = self._answer.sizes, set(self._members)
@@ -116,33 +97,3 @@ class Retrieval:
     def _span(self, position: int) -> tuple[int, int]:
         member = self._members[position]
         return self._answer.starts[member], self._answer.sizes[member]
-
-
-def checked_destination(path: StrPath) -> Path:
-    """Find a bad path before the query is sent, so that no bits are spent in vain."""
-    target = Path(path)
-    try:
-        if target.is_dir():
-            raise UsageError(f"{target} is a folder; name a file to write")
-        if is_special(target):
-            return target
-    except OSError as error:
-        raise UsageError(f"cannot write {target}: {error.strerror}") from error
-    target = Path(os.path.realpath(target))
-    if not target.parent.is_dir():
-        raise UsageError(f"cannot write {path}: the folder {target.parent} does not exist")
-    if not os.access(target.parent, os.W_OK):
-        raise UsageError(f"cannot write {path}: the folder {target.parent} is not writable")
-    return target
-
-
-def is_special(path: Path) -> bool:
-    """A device or a pipe, which a rename would replace."""
-    return path.exists() and not path.is_file()
-
-
-def _write_durably(file: IO[bytes], blocks: Iterator[bytes | memoryview]) -> None:
-    for block in blocks:
-        file.write(block)
-    file.flush()
-    os.fsync(file.fileno())

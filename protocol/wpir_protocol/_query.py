@@ -14,7 +14,7 @@ QUERY_TYPE = "application/vnd.wpir.query"
 
 _VERSION = 1
 _GAPS, _BITMAP = 0, 1
-_HEADER_BYTES = 34
+QUERY_HEADER_BYTES = 34
 _MAX_VARINT_BYTES = 5
 _MAX_JSON_MARKS = 1000
 _EMPTY = "the query is empty; ask for at least one file"
@@ -42,16 +42,16 @@ def encode_query(catalog: str, files: int, indices: Sequence[int]) -> bytes:
 
 def decode_binary_query(body: bytes, files_in: Callable[[str], int], max_files: int) -> Query:
     """Check a binary query. `files_in` gives a catalog's size, or raises a `Problem`."""
-    if len(body) < _HEADER_BYTES:
-        raise _malformed(f"a binary query starts with a header of {_HEADER_BYTES} bytes")
+    if len(body) < QUERY_HEADER_BYTES:
+        raise _malformed(f"a binary query starts with a header of {QUERY_HEADER_BYTES} bytes")
     if body[0] != _VERSION:
         raise _malformed(f"the query has version {body[0]}; this server reads version {_VERSION}")
     if body[1] not in (_GAPS, _BITMAP):
         raise _malformed(f"the query has form {body[1]}; use {_GAPS} (gaps) or {_BITMAP} (bitmap)")
-    catalog = body[2:_HEADER_BYTES].hex()
+    catalog = body[2:QUERY_HEADER_BYTES].hex()
     files = files_in(catalog)
     decode = _decode_gaps if body[1] == _GAPS else _decode_bitmap
-    return Query(catalog, _checked(decode(body[_HEADER_BYTES:], files, max_files), files))
+    return Query(catalog, _checked(decode(body[QUERY_HEADER_BYTES:], files, max_files), files))
 
 
 def decode_json_query(body: bytes, files_in: Callable[[str], int], max_files: int) -> Query:

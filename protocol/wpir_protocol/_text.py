@@ -27,3 +27,7 @@ def printable(text: str) -> str:
         else char
         for char in text
     )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Receive, Scope, Send
 
 from wpir_protocol import Problem
+from wpir_protocol._arguments import StrPath
 from wpir_protocol._catalog_format import CATALOG_TYPE, is_catalog_id
 from wpir_protocol._errors import PROBLEM_TYPE
 from wpir_protocol._info import Info, encode_info
@@ -24,7 +25,6 @@ from ._metrics import Metrics
 from ._ranges import Ranges
 from ._responses import send_stream
 from ._service import Service, Stream
-from ._store import StrPath
 
 _NO_STORE = {"cache-control": "no-store"}
 _CATALOG_PARAMETER = {"name": "id", "in": "path", "required": True, "schema": _openapi.CATALOG_ID}

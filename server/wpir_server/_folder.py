@@ -9,8 +9,7 @@ from operator import attrgetter
 from typing import TypeVar
 
 from wpir_protocol import UsageError
-
-from ._store import StrPath
+from wpir_protocol._arguments import StrPath
 
 T = TypeVar("T")
 

@@ -13,7 +13,6 @@ from wpir_protocol import UsageError
 
 from ._errors import MissingObjectError, StoreError
 from ._manifest import MANIFEST, OBJECTS
-from ._store import Blob
 
 _CHUNK_BYTES = 1 << 20
 _SPOOL_SUFFIX = ".incoming"
@@ -57,12 +56,6 @@ class LocalStore:
     def open_file(self, name: str) -> IO[bytes]:
         with self._reading(name) as path:
             return path.open("rb")
-
-    def open_blob(self, name: str) -> Blob:
-        from ._file_blob import FileBlob  # packing does without asyncio
-
-        with self._reading(name), self.open_file(name) as file:
-            return FileBlob(file)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

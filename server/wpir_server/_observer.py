@@ -12,10 +12,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import StrPath
 from wpir_protocol._record import encode_records
 
 from ._metrics import OBSERVER_ERRORS, OBSERVER_LOST, OBSERVER_RECORDS, Metrics
-from ._store import StrPath
 
 ROTATE_BYTES = 64 << 20
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import StrPath
 
 from ._errors import SourceChangedError
 from ._folder import Stamp, in_batches, list_files, stamp
 from ._local_store import looks_like_store
-from ._snapshots import Files, Packed, publish
-from ._store import StrPath, is_url
+from ._open import is_url
+from ._snapshots import Files, Packed, add_snapshot
 
 Progress = Callable[[int, int], None]
 
@@ -48,7 +49,7 @@ def pack(
     except OSError as error:
         raise _unreadable(error.filename, error) from error
     files = _Reader(source, listed, progress).files()
-    packed = publish(store, files, popularity=popularity, keep=keep)
+    packed = add_snapshot(store, files, popularity=popularity, keep=keep)
     return replace(packed, left_out=tuple(map(os.fsdecode, left_out)))
 
 

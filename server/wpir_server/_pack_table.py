@@ -13,7 +13,7 @@ from wpir_protocol import KeyRule, UsageError
 from wpir_protocol._keys import MAX_BUCKET_BYTES, MAX_BUCKETS, canonical_key, encode_row, key_hash
 
 from ._row_sorter import RUN_BYTES, RowSorter
-from ._snapshots import Packed, current_catalog, publish
+from ._snapshots import Packed, add_snapshot, current_catalog
 
 # A store keeps its rule as the table grows, so a small one starts with room to spare.
 _FEWEST_BUCKETS = 256
@@ -65,7 +65,7 @@ class TablePacker:
             raise self._too_large(int(self._sizes.argmax()))
 
     def publish(self, progress: Callable[[int, int | None], None]) -> Packed:
-        packed = publish(self._store, self._files(progress), keys=self._rule, keep=self._keep)
+        packed = add_snapshot(self._store, self._files(progress), keys=self._rule, keep=self._keep)
         if self._earlier and self._earlier.fingerprint != self._rule.fingerprint:
             warnings.warn(
                 f"the rule from key to bucket changed, from ({self._earlier.fingerprint}) to "

@@ -3,7 +3,7 @@
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 from typing import IO
@@ -13,14 +13,14 @@ from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
 
 from wpir_protocol import UsageError
 
-from ._errors import StoreError
+from ._errors import MissingObjectError, StoreError
 from ._manifest import MANIFEST, OBJECTS
-from ._s3_blob import ReadAhead, S3Blob, translating_errors
-from ._store import Blob
 
 _CHUNK_BYTES = 1 << 20
 _PART_BYTES = 8 << 20
 _MAX_PARTS = 10_000
+# Ranges this close are read as one: a request costs more than the bytes between them.
+_COALESCE_BYTES = 8 << 10
 _ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
 _HEADER_VARIABLES = (
     "AWS_ACCESS_KEY_ID",
@@ -37,7 +37,6 @@ class S3Store:
     def __init__(self, url: str) -> None:
         self.location = url.rstrip("/")
         self._bucket = _connect(url, patience=timedelta(seconds=10))
-        self._read_ahead = ReadAhead()
 
     def read_manifest(self) -> tuple[bytes, str] | None:
         with translating_errors(f"{self.location}/{MANIFEST}"):
@@ -75,11 +74,16 @@ class S3Store:
             on_failure.pop_all()
             return copy
 
-    def open_blob(self, name: str) -> Blob:
-        where = f"{self.location}/{name}"
-        with translating_errors(where):
-            size = obstore.head(self._bucket, name)["size"]
-        return S3Blob(self._bucket, name, size, where, self._read_ahead)
+    def size(self, name: str) -> int:
+        with translating_errors(f"{self.location}/{name}"):
+            return obstore.head(self._bucket, name)["size"]
+
+    async def read(self, name: str, starts: Sequence[int], ends: Sequence[int]) -> bytes:
+        with translating_errors(f"{self.location}/{name}"):
+            parts = await obstore.get_ranges_async(
+                self._bucket, name, starts=starts, ends=ends, coalesce=_COALESCE_BYTES
+            )
+        return b"".join(parts)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -102,6 +106,23 @@ class S3Store:
     def delete(self, name: str) -> None:
         with translating_errors(f"{self.location}/{name}"):
             obstore.delete(self._bucket, name)
+
+
+@contextmanager
+def translating_errors(where: str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise MissingObjectError(f"{where} is missing") from None
+    except (BaseError, OSError) as error:
+        # obstore's messages run to many lines, with the bucket's reply in XML.
+        text = str(error)
+        reply = re.search(r"<Code>(\w+)</Code>", text)
+        cause = reply[1] if reply else text.partition("\n")[0].rpartition(" - ")[2][:300]
+        raise StoreError(
+            f"cannot use {where}: {cause}. Check the bucket, AWS_ENDPOINT_URL, "
+            "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+        ) from None
 
 
 def _connect(url: str, patience: timedelta) -> obstore.store.S3Store:

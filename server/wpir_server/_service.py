@@ -7,15 +7,17 @@ from time import monotonic
 from typing import NamedTuple
 
 from wpir_protocol import Problem, UsageError, decode_binary_query, decode_json_query
+from wpir_protocol._arguments import StrPath
 from wpir_protocol._query import QUERY_TYPE
 
+from ._blob import Blob
 from ._file_blob import BATCH_RANGES, FileBlob
 from ._limits import Limits
 from ._metrics import STORE_ERRORS, Metrics
 from ._observer import ROTATE_BYTES, Observer
+from ._open import open_store
 from ._ranges import Ranges
 from ._shelf import Shelf, Snapshot
-from ._store import Blob, StrPath, open_store
 
 Headers = Iterable[tuple[bytes, bytes]]
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import StrPath
 
 from ._limits import Limits
 from ._observer import ROTATE_BYTES
-from ._store import StrPath
 
 
 @dataclass(frozen=True)

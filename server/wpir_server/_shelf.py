@@ -12,12 +12,14 @@ import numpy as np
 from wpir_protocol import FormatError, WpirError
 from wpir_protocol._catalog_format import decode_sizes
 
+from ._blob import Blob, open_blob
 from ._errors import DamagedStoreError, StoreError
 from ._file_blob import FileBlob
 from ._manifest import Listing
 from ._ranges import Offsets
+from ._s3_blob import ReadAhead
 from ._snapshots import check_catalog
-from ._store import Blob, Store, load_manifest
+from ._store import Store, load_manifest
 from ._verify import REMEDY, faults_of
 
 _log = logging.getLogger("wpir")
@@ -43,6 +45,7 @@ class Shelf:
     def __init__(self, store: Store, on_failure: Callable[[], None]) -> None:
         self._store = store
         self._on_failure = on_failure
+        self._read_ahead = ReadAhead()
         self._last_failure = ""
         self._next_look: asyncio.Future[bool] | None = None
         self._asked = asyncio.Event()
@@ -109,7 +112,7 @@ class Shelf:
         with store.open_file(listing.catalog_object) as file:
             catalog = FileBlob(file)
         offsets = self._offsets(listing, catalog)
-        pack = store.open_blob(listing.pack_object)
+        pack = open_blob(store, listing.pack_object, self._read_ahead)
         if pack.size != offsets[-1]:
             raise DamagedStoreError(
                 f"{store.location}/{listing.pack_object} is damaged: it has {pack.size:,} bytes, "

@@ -12,6 +12,7 @@ from hashlib import sha256
 from typing import IO
 
 from wpir_protocol import Catalog, KeyRule, UsageError, catalog_id, decode_catalog, encode_catalog
+from wpir_protocol._arguments import StrPath
 from wpir_protocol._popularity import match_popularity
 from wpir_protocol._text import decode_name, encode_name
 
@@ -24,7 +25,8 @@ from ._manifest import (
     generation_of,
     new_stem,
 )
-from ._store import Store, StrPath, open_store
+from ._open import open_store
+from ._store import Store
 
 Files = Iterable[tuple[bytes | str, Iterable[bytes]]]
 
@@ -45,7 +47,7 @@ class Packed:
     left_out: tuple[str, ...] = ()
 
 
-def publish(
+def add_snapshot(
     store: StrPath,
     files: Files,
     *,

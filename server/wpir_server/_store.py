@@ -1,26 +1,13 @@
 """What packing, serving and verifying need from a store, whatever holds it."""
 
-import os
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import IO, Protocol
+from typing import IO, Protocol, runtime_checkable
 
 from wpir_protocol import UsageError
 
 from ._errors import MissingObjectError
 from ._manifest import MANIFEST, Manifest, decode_manifest
-from ._ranges import Ranges
-
-StrPath = str | os.PathLike[str]
-
-
-class Blob(Protocol):
-    """An immutable object, open for answering."""
-
-    size: int
-
-    def stream(self, ranges: Ranges) -> AsyncGenerator[bytes | memoryview, None]:
-        """The ranges' bytes in order, in bounded memory, without blocking the event loop."""
 
 
 class Store(Protocol):
@@ -40,8 +27,6 @@ class Store(Protocol):
 
     def chunks(self, name: str) -> Iterator[bytes]: ...
 
-    def open_blob(self, name: str) -> Blob: ...
-
     def open_file(self, name: str) -> IO[bytes]:
         """The object as a local file, which stays readable when the object is deleted."""
 
@@ -56,27 +41,13 @@ class Store(Protocol):
     def delete(self, name: str) -> None: ...
 
 
-def is_url(location: StrPath) -> bool:
-    return isinstance(location, str) and "://" in location
+@runtime_checkable
+class RemoteStore(Store, Protocol):
+    """A store whose objects are too far away to copy, and are read in ranges."""
 
+    def size(self, name: str) -> int: ...
 
-def open_store(location: StrPath) -> Store:
-    text = os.fspath(location)
-    if not text:
-        raise UsageError("the store's name is empty; give a folder, or s3://bucket/prefix")
-    if not is_url(location):
-        from ._local_store import LocalStore
-
-        return LocalStore(text)
-    if not text.startswith("s3://"):
-        raise UsageError(f"{text} is not a kind of store; give a folder, or s3://bucket/prefix")
-    try:
-        from ._s3_store import S3Store
-    except ModuleNotFoundError as error:
-        if error.name != "obstore":
-            raise
-        raise UsageError("an s3:// store needs the extra s3: pip install 'wpir[s3]'") from None
-    return S3Store(text)
+    async def read(self, name: str, starts: Sequence[int], ends: Sequence[int]) -> bytes: ...
 
 
 def load_manifest(store: Store) -> Manifest:

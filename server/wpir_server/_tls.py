@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import ClassVar, cast
 
 from wpir_protocol import UsageError
+from wpir_protocol._arguments import StrPath
 
 from ._metrics import CONNECTIONS
 from ._service import Service
-from ._store import StrPath
 
 # A few connections past the limit may still shake hands, to be told why they are refused.
 _SPARE_HANDSHAKES = 64

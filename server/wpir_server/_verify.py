@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from hashlib import sha256
 
 from wpir_protocol import Catalog, FormatError
+from wpir_protocol._arguments import StrPath
 
 from ._errors import DamagedStoreError
 from ._manifest import Listing
+from ._open import open_store
 from ._snapshots import read_catalog
-from ._store import Store, StrPath, load_manifest, open_store
+from ._store import Store, load_manifest
 
 REMEDY = "Restore the store, or pack its source again with --keep 1"
 

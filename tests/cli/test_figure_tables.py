@@ -4,8 +4,7 @@ import pytest
 
 from tests.support.command import wpir
 from wpir_cli import _text_files
-from wpir_cli._figure_tables import read_figures
-from wpir_cli._groups import TableOptions
+from wpir_cli._figure_tables import FigureOptions, read_figures
 from wpir_protocol import UsageError
 
 CLEAN = "name,requests,bytes\ncafé.html,1234,20480\nb c.png,56,1000000\n007,0,0\n"
@@ -17,7 +16,7 @@ def read(tmp_path):
     def read(content, size_column=None, **options):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_figures(path, TableOptions(**options), size_column)
+        return read_figures(path, FigureOptions(**options), size_column)
 
     return read
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.servers import WPIR, RunningServer
-from wpir_server._snapshots import publish
+from wpir_server._snapshots import add_snapshot
 
 
 class Reply(NamedTuple):
@@ -38,7 +38,7 @@ def contents(*sizes: int, seed: int = 0) -> list[bytes]:
 
 def put(store, files: list[bytes], **options) -> str:
     """Publish a snapshot in which file i is `files[i]`, and return its catalog's id."""
-    return publish(
+    return add_snapshot(
         store, ((f"f{i:07d}", [data]) for i, data in enumerate(files)), **options
     ).catalog
 

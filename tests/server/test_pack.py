@@ -11,7 +11,7 @@ import pytest
 from tests.support.servers import write_files
 from wpir_protocol import UsageError
 from wpir_server import SourceChangedError, pack, verify
-from wpir_server._snapshots import current_catalog, publish
+from wpir_server._snapshots import add_snapshot, current_catalog
 
 from .talk import contents, wpir
 
@@ -150,7 +150,7 @@ def test_a_failed_first_pack_leaves_no_folder(tmp_path):
         raise UsageError("line 2 is ragged")
 
     with pytest.raises(UsageError, match="ragged"):
-        publish(tmp_path / "deep" / "store", files())
+        add_snapshot(tmp_path / "deep" / "store", files())
     assert not list(tmp_path.iterdir())
 
 

@@ -10,7 +10,7 @@ import pytest
 from tests.support.servers import running_server, wait_for
 from wpir_protocol import UsageError
 from wpir_server import StoreError, verify
-from wpir_server._snapshots import publish
+from wpir_server._snapshots import add_snapshot
 
 from . import seaweed
 from .talk import Line, ask, contents, current, metrics, put, query_body, request_bytes
@@ -113,4 +113,4 @@ def test_a_malformed_setting_is_named(bucket, monkeypatch, name, value):
 
 def test_a_missing_bucket_is_named_before_any_work(bucket):
     with pytest.raises(StoreError, match="s3://absent/store"):
-        publish("s3://absent/store", (pytest.fail("the source was read") for _ in "x"))
+        add_snapshot("s3://absent/store", (pytest.fail("the source was read") for _ in "x"))

@@ -12,7 +12,7 @@ import pytest
 from wpir_protocol import UsageError
 from wpir_server import DamagedStoreError, StoreError, create_app, verify
 from wpir_server._manifest import MANIFEST
-from wpir_server._snapshots import current_catalog, publish
+from wpir_server._snapshots import add_snapshot, current_catalog
 
 from .talk import contents, put, wpir
 
@@ -43,9 +43,9 @@ def test_the_last_three_snapshots_stay(place):
 
 
 def test_packing_the_same_again_writes_nothing(place):
-    assert publish(place.location, [("a", [b"x", b"y"])]).changed
+    assert add_snapshot(place.location, [("a", [b"x", b"y"])]).changed
     before = {name: place.read(name) for name in place.names()}
-    assert not publish(place.location, [("a", [b"xy"])]).changed
+    assert not add_snapshot(place.location, [("a", [b"xy"])]).changed
     assert {name: place.read(name) for name in place.names()} == before
 
 
@@ -60,7 +60,7 @@ def test_a_failing_source_leaves_the_store_as_it_was(place):
     put(place.location, FILES)
     before = place.names(), kept(place)
     with pytest.raises(ZeroDivisionError):
-        publish(place.location, ((str(n), [bytes(1 // n)]) for n in (1, 0)))
+        add_snapshot(place.location, ((str(n), [bytes(1 // n)]) for n in (1, 0)))
     assert (place.names(), kept(place)) == before
 
 
@@ -81,10 +81,10 @@ def test_packs_at_once_all_arrive(place):
 
 KILLED_PACK = """
 import os, sys
-from wpir_server import _snapshots, _store
+from wpir_server import _open, _snapshots
 store, method = sys.argv[1:]
-setattr(type(_store.open_store(store)), method, lambda *_: os.kill(os.getpid(), 9))
-_snapshots.publish(store, [("new", [bytes(2 << 20)])], keep=1)
+setattr(type(_open.open_store(store)), method, lambda *_: os.kill(os.getpid(), 9))
+_snapshots.add_snapshot(store, [("new", [bytes(2 << 20)])], keep=1)
 """
 
 
