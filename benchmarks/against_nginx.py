@@ -11,7 +11,7 @@ import httpx
 
 from tests.support.servers import running_server
 from wpir_protocol import encode_query
-from wpir_protocol._query import QUERY_TYPE
+from wpir_protocol._messages._query import QUERY_TYPE
 from wpir_server import pack
 
 from ._rig import (

@@ -20,8 +20,8 @@ import httpx
 from benchmarks._rig import WORKLOADS, Workload, print_table, running_nginx, scratch, static_site
 from tests.support.servers import running_server
 from wpir_client import Client, Plan, Privacy
+from wpir_publisher._store._snapshots import add_snapshot
 from wpir_server import pack
-from wpir_server._snapshots import add_snapshot
 
 ROUNDS = 7
 RETRIEVALS = {"small": 150, "medium": 100, "large": 8}

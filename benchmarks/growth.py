@@ -14,9 +14,9 @@ from statistics import median, quantiles
 
 from tests.support.servers import RunningServer, cpu_seconds, own_memory_mib, running_server
 from wpir_protocol import encode_query
-from wpir_protocol._query import QUERY_TYPE
-from wpir_server._metrics import Metrics
-from wpir_server._snapshots import Packed, add_snapshot
+from wpir_protocol._messages._query import QUERY_TYPE
+from wpir_publisher._store._snapshots import Packed, add_snapshot
+from wpir_server._app._metrics import Metrics
 
 from ._rig import SMALL, Target, print_table, run_wrk, scratch, warm
 

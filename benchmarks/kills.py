@@ -11,10 +11,10 @@ from collections import Counter
 from statistics import median
 
 from tests.support.servers import write_files
+from wpir_publisher._store._open import open_store
+from wpir_publisher._store._snapshots import current_catalog
+from wpir_publisher._store._store import load_manifest
 from wpir_server import pack, verify
-from wpir_server._open import open_store
-from wpir_server._snapshots import current_catalog
-from wpir_server._store import load_manifest
 
 from ._rig import scratch
 from ._stores import chosen_store
@@ -22,8 +22,8 @@ from ._stores import chosen_store
 KILLS = 50
 # It says when its imports are done, so that the kills fall on the packing itself.
 PACK = """
-import os, sys, wpir_server, wpir_server._open
-wpir_server._open.open_store(sys.argv[2])
+import os, sys, wpir_server, wpir_publisher._store._open
+wpir_publisher._store._open.open_store(sys.argv[2])
 print(flush=True)
 wpir_server.pack(*sys.argv[1:])
 os._exit(0)

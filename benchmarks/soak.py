@@ -17,7 +17,7 @@ from pathlib import Path
 from tests.server.talk import current
 from tests.support.servers import running_server, wait_for
 from wpir_client import Client, Privacy
-from wpir_server._snapshots import add_snapshot
+from wpir_publisher._store._snapshots import add_snapshot
 
 from ._rig import running_nginx, scratch
 from ._stores import chosen_store

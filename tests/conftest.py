@@ -30,4 +30,6 @@ def home(tmp_path_factory, monkeypatch):
 @pytest.fixture
 def seeded(monkeypatch):
     """The product's sampler takes no seed, so statistical tests replace its source of bytes."""
-    monkeypatch.setattr("wpir_client._sampler.random_bytes", np.random.default_rng(2020).bytes)
+    monkeypatch.setattr(
+        "wpir_client._plan._sampler.random_bytes", np.random.default_rng(2020).bytes
+    )

@@ -51,9 +51,9 @@ def build_app(first_word: str | None = None) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
-        app.command(name)(getattr(import_module(f"._{name}", __package__), name))
+        app.command(name)(getattr(import_module(f"._commands._{name}", __package__), name))
     if first_word not in _COMMANDS:
-        app.add_typer(import_module("._audit", __package__).app, name="audit")
+        app.add_typer(import_module("._commands._audit", __package__).app, name="audit")
     return app
 
 

@@ -99,7 +99,7 @@ class TableOptions(NamedTuple):
     def popularity(self, path: Path | None) -> dict[str, float] | None:
         if path is None:
             return None
-        from ._figure_tables import FigureOptions, read_popularity
+        from wpir_publisher._tables import FigureOptions, read_popularity
 
         return read_popularity(path, FigureOptions(*self))
 

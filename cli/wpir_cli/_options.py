@@ -55,7 +55,7 @@ def read_token(token_file: Path | None) -> str | None:
     """The bearer token. No flag takes it, since other users can read a command line."""
     if token_file is None:
         return os.environ.get("WPIR_TOKEN", "").strip() or None
-    from ._text_files import open_text
+    from wpir_publisher._tables import open_text
 
     with open_text(token_file) as text:
         token = "".join(text).strip()

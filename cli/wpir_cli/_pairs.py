@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from wpir_protocol import UsageError
+from wpir_publisher._tables import Table, Text, open_text
 
-from ._tables import Table
 from ._terminal import progress_bar
-from ._text_files import Text, open_text
 
 Row = tuple[int, Any, list[Any]]
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
-from wpir_protocol._text import printable
+from wpir_protocol._common import printable
 
 Progress = Callable[[int, int | None], None]
 

@@ -6,11 +6,11 @@ import time
 from pathlib import Path
 
 from wpir_audit import Audit, audit_live, audit_sampler, write_report
-from wpir_audit._observed import LogTail
-from wpir_audit._result import FIGURE_HEADER, figure_rows
+from wpir_audit._data import FIGURE_HEADER, figure_rows
+from wpir_audit._logs import LogTail
 from wpir_client import Client, Privacy, Receipt
 from wpir_protocol import WpirError
-from wpir_protocol._text import counted
+from wpir_protocol._common import counted
 
 from ._terminal import human_bytes, progress_bar, show, show_table
 

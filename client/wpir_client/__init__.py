@@ -3,7 +3,6 @@
 from wpir_protocol import UsageError, WpirError
 
 from ._async_client import AsyncClient
-from ._capacity import capacity_bound, least_leakage
 from ._client import Client
 from ._errors import (
     BudgetError,
@@ -19,9 +18,8 @@ from ._errors import (
     UnknownFileError,
     VerificationError,
 )
-from ._plan import Plan
-from ._privacy import Privacy
-from ._retrieval import Receipt, Retrieval
+from ._plan import Plan, Privacy, capacity_bound, least_leakage
+from ._wanted import Receipt, Retrieval
 
 __all__ = [
     "AsyncClient",

@@ -5,16 +5,13 @@ from collections.abc import Iterable
 from typing import Self
 
 from wpir_protocol import Catalog, UsageError
-from wpir_protocol._arguments import StrPath
+from wpir_protocol._common import StrPath
 
 from ._base import BaseClient
 from ._core import View
-from ._http import AsyncTransport
-from ._lookup import Rows
-from ._names import Wanted
 from ._plan import Plan
-from ._retrieval import Receipt, Retrieval
-from ._steps import Pause, Send, Step, Steps, T
+from ._wanted import Receipt, Retrieval, Rows, Wanted
+from ._wire import AsyncTransport, Pause, Send, Step, Steps, T
 
 
 class AsyncClient(BaseClient):

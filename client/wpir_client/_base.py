@@ -6,23 +6,15 @@ from pathlib import Path
 from typing import Literal
 
 from wpir_protocol import KeyRule, UsageError
-from wpir_protocol._arguments import StrPath, checked_count, checked_number
-from wpir_protocol._catalog_format import MAX_CATALOG_BYTES, is_catalog_id
+from wpir_protocol._catalog import MAX_CATALOG_BYTES, is_catalog_id
+from wpir_protocol._common import StrPath, checked_count, checked_number
 
-from ._answer import Progress
-from ._cache import Cache
 from ._core import Core, View
-from ._database import Database
-from ._exchange import Exchanger
-from ._files import checked_destination, is_special
-from ._home import Home
-from ._http import Endpoint
-from ._ledger import Ledger
-from ._lookup import Rows, filter_rows, key_rule
-from ._names import Wanted, resolve
-from ._privacy import Privacy
-from ._retrieval import Receipt, Retrieval
-from ._steps import Steps, T, work
+from ._disk import Cache, Home, checked_destination, is_special
+from ._ledger import Database, Ledger
+from ._plan import Privacy
+from ._wanted import Receipt, Retrieval, Rows, Wanted, filter_rows, key_rule, resolve
+from ._wire import Endpoint, Exchanger, Progress, Steps, T, work
 
 
 class BaseClient:

@@ -6,16 +6,13 @@ from collections.abc import Iterable
 from typing import Self
 
 from wpir_protocol import Catalog
-from wpir_protocol._arguments import StrPath
+from wpir_protocol._common import StrPath
 
 from ._base import BaseClient
 from ._core import View
-from ._http import Transport
-from ._lookup import Rows
-from ._names import Wanted
 from ._plan import Plan
-from ._retrieval import Receipt, Retrieval
-from ._steps import Pause, Send, Step, Steps, T
+from ._wanted import Receipt, Retrieval, Rows, Wanted
+from ._wire import Pause, Send, Step, Steps, T, Transport
 
 
 class Client(BaseClient):

@@ -12,25 +12,15 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from wpir_protocol import (
-    Catalog,
-    FormatError,
-    KeyRule,
-    catalog_id,
-    decode_catalog,
-    encode_query,
-)
-from wpir_protocol._info import Info, decode_info
+from wpir_protocol import Catalog, FormatError, KeyRule, catalog_id, decode_catalog, encode_query
+from wpir_protocol._messages import Info, decode_info
 
-from ._answer import Answer, Progress
-from ._cache import Cache
+from ._disk import Cache
 from ._errors import LimitError, ServerError, SnapshotGoneError, VerificationError, warn_caller
-from ._exchange import CappedBody, Exchanger
 from ._ledger import Ledger
-from ._plan import Plan
-from ._privacy import Privacy
-from ._retrieval import Receipt, Retrieval
-from ._steps import Steps, work
+from ._plan import Plan, Privacy
+from ._wanted import Receipt, Retrieval
+from ._wire import Answer, CappedBody, Exchanger, Progress, Steps, work
 
 _MAX_INFO_BYTES = 1 << 16
 # How many snapshots may come and go during one call.

@@ -1,11 +1,16 @@
 """What wpir's client and server agree on, with no I/O. docs/protocol.md is the specification."""
 
-from ._catalog import Catalog, Entry
-from ._catalog_format import catalog_id, decode_catalog, encode_catalog
-from ._errors import FormatError, Problem, UsageError, WpirError
-from ._keys import KeyRule
-from ._query import Query, decode_binary_query, decode_json_query, encode_query
-from ._record import Record, decode_record, encode_record
+from ._catalog import Catalog, Entry, KeyRule, catalog_id, decode_catalog, encode_catalog
+from ._common import FormatError, Problem, UsageError, WpirError
+from ._messages import (
+    Query,
+    Record,
+    decode_binary_query,
+    decode_json_query,
+    decode_record,
+    encode_query,
+    encode_record,
+)
 
 __all__ = [
     "Catalog",

@@ -1,15 +1,19 @@
-"""Packing, verifying and serving stores. Only `create_app` loads FastAPI."""
+"""Serving a store. It also offers the publisher's `pack` and `verify`, without loading FastAPI."""
 
 from typing import TYPE_CHECKING
 
-from ._errors import DamagedStoreError, SourceChangedError, StoreError
-from ._limits import Limits
-from ._pack import pack
-from ._snapshots import Packed
-from ._verify import Verified, verify
+from wpir_publisher import (
+    DamagedStoreError,
+    Packed,
+    SourceChangedError,
+    StoreError,
+    Verified,
+    pack,
+    verify,
+)
 
 if TYPE_CHECKING:
-    from ._app import create_app
+    from ._app import Limits, create_app
 
 __all__ = [
     "DamagedStoreError",
@@ -25,8 +29,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name == "create_app":
-        from ._app import create_app
+    if name in ("Limits", "create_app"):
+        from . import _app
 
-        return create_app
+        return getattr(_app, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from wpir_audit._bounds import detectable_rate, lower_mean, upper_mean
+from wpir_audit._estimators._bounds import detectable_rate, lower_mean, upper_mean
 
 
 def coins(heads, total):

@@ -5,7 +5,8 @@ import pytest
 from tests.support.command import wpir
 from tests.support.servers import running_server, write_files
 from wpir_audit import audit_live, audit_log
-from wpir_client import Client, Privacy, UsageError, WpirError, _sampler
+from wpir_client import Client, Privacy, UsageError, WpirError
+from wpir_client._plan import _sampler
 
 FILES = 200
 
@@ -91,14 +92,14 @@ def test_a_sweep_measures_several_targets_under_both_metrics(seeded, live, tmp_p
 
 
 def test_the_wrong_folder_is_named_after_one_query(live, tmp_path, monkeypatch):
-    monkeypatch.setattr("wpir_audit._live._LOG_SECONDS", 0.1)
+    monkeypatch.setattr("wpir_audit._audits._live._LOG_SECONDS", 0.1)
     with pytest.raises(UsageError, match="start the server with --observe"):
         audit_live(live[0], tmp_path, progress=lambda *_: pytest.fail("it went on"))
 
 
 def test_a_log_that_loses_queries_gives_no_verdict(live, tmp_path, monkeypatch):
     def unlink_the_log(done, _):
-        monkeypatch.setattr("wpir_audit._live._LOG_SECONDS", 0.1)
+        monkeypatch.setattr("wpir_audit._audits._live._LOG_SECONDS", 0.1)
         if done == 1:
             link.unlink()
             link.mkdir()

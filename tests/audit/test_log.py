@@ -108,14 +108,14 @@ def test_identical_and_nested_queries_are_counted_apart(overlaps):
 
 
 def test_narrowing_is_found_in_an_early_batch(overlaps, monkeypatch):
-    monkeypatch.setattr("wpir_audit._overlaps._MOST_STEPS", 20_000)
+    monkeypatch.setattr("wpir_audit._logs._overlaps._MOST_STEPS", 20_000)
     rng = random.Random(4)
     found = overlaps([subset(rng, 42) for _ in range(30)] + background(900))
     assert (found.batches, found.exposed[0].files) == (3, (42,))
 
 
 def test_a_long_log_says_how_much_of_it_was_compared(tmp_path, monkeypatch):
-    monkeypatch.setattr("wpir_audit._overlaps._MOST_STEPS", 1500)
+    monkeypatch.setattr("wpir_audit._logs._overlaps._MOST_STEPS", 1500)
     (tmp_path / "1.jsonl").write_bytes(lines(background(1000)))
     audit = audit_log([tmp_path])
     assert audit.overlaps.compared < audit.samples == 1000

@@ -14,7 +14,7 @@ import wpir_audit
 from benchmarks.audit_clients import CLAIM, FILES, faulty_pairs, honest_pairs
 from tests.support.command import wpir
 from wpir_audit import audit_pairs, write_report
-from wpir_audit._curve import draw_curves
+from wpir_audit._report._curve import draw_curves
 from wpir_client import UsageError
 
 

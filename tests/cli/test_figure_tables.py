@@ -3,9 +3,9 @@ import gzip
 import pytest
 
 from tests.support.command import wpir
-from wpir_cli import _text_files
-from wpir_cli._figure_tables import FigureOptions, read_figures
 from wpir_protocol import UsageError
+from wpir_publisher._tables import _text_files
+from wpir_publisher._tables._figure_tables import FigureOptions, read_figures
 
 CLEAN = "name,requests,bytes\ncafé.html,1234,20480\nb c.png,56,1000000\n007,0,0\n"
 FIGURES = (["café.html", "b c.png", "007"], [1234, 56, 0], [20480, 1_000_000, 0])

@@ -19,9 +19,9 @@ from tests.support.hostile import HostileServer
 from tests.support.servers import running_server
 from wpir_client import AsyncClient, Client, KeyRuleError, Privacy, VerificationError
 from wpir_protocol import KeyRule
-from wpir_protocol._keys import encode_row
-from wpir_server import _pack_table
-from wpir_server._snapshots import current_catalog
+from wpir_protocol._catalog._keys import encode_row
+from wpir_publisher._packing import _pack_table
+from wpir_publisher._store._snapshots import current_catalog
 
 PHONES = 'phone,owner,note\n+4712345678,NA,1e5\n007,"Bond, J","say ""hi""\r\nbye"\n007,M,\n'
 BOND = [

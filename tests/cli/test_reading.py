@@ -211,5 +211,5 @@ wpir_cli.main()
     words = [url if word == "URL" else word for word in words]
     ran = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, check=True)
     imported = set(json.loads(ran.stdout.splitlines()[-1]))
-    assert "wpir_cli._get" in imported
+    assert "wpir_cli._commands._get" in imported
     assert not imported & {"fastapi", "starlette", "scipy", "matplotlib"}

@@ -17,4 +17,4 @@ def server(files):
 
 @pytest.fixture(autouse=True)
 def short_backoff(monkeypatch):
-    monkeypatch.setattr("wpir_client._exchange._FIRST_PAUSE", 0.001)
+    monkeypatch.setattr("wpir_client._wire._exchange._FIRST_PAUSE", 0.001)

@@ -30,7 +30,7 @@ def pools(monkeypatch):
         made.append(ThreadPoolExecutor(*arguments))
         return made[-1]
 
-    monkeypatch.setattr("wpir_client._threaded_check.ThreadPoolExecutor", make)
+    monkeypatch.setattr("wpir_client._wire._threaded_check.ThreadPoolExecutor", make)
     return made
 
 

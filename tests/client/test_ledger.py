@@ -30,10 +30,10 @@ from wpir_client import (
     Privacy,
     PrivacyWarning,
 )
-from wpir_client._cover import Cover
-from wpir_client._database import Database
-from wpir_client._history import History
-from wpir_client._ledger import Ledger
+from wpir_client._ledger._cover import Cover
+from wpir_client._ledger._database import Database
+from wpir_client._ledger._history import History
+from wpir_client._ledger._ledger import Ledger
 
 NAME = "f000042"
 narrowing = pytest.mark.filterwarnings("ignore::wpir_client.PrivacyWarning")

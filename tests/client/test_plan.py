@@ -92,7 +92,7 @@ def test_parts_are_public_and_part_like_names():
 def test_parts_are_cut_from_the_documented_order(ties, monkeypatch):
     # Hashing only the last digit makes ten groups of names whose hashes tie.
     hashed = (lambda data: sha256(data[-1:])) if ties else sha256
-    monkeypatch.setattr("wpir_client._schemes.sha256", hashed)
+    monkeypatch.setattr("wpir_client._plan._schemes.sha256", hashed)
     names = [f"page-{number:03}" for number in range(300)]
     order = sorted(range(300), key=lambda i: hashed(b"wpir-part-1\0" + names[i].encode()).digest())
     plan = Plan.optimal(300, Privacy(cover=4, scheme="partition"), names=names)

@@ -9,7 +9,8 @@ import trustme
 
 from tests.client.drivers import every_driver
 from tests.support.servers import running_server, write_files
-from wpir_client import AsyncClient, Client, Privacy, UsageError, _answer
+from wpir_client import AsyncClient, Client, Privacy, UsageError
+from wpir_client._wire import _answer
 
 
 @pytest.fixture(scope="module")

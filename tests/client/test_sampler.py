@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from wpir_client import Plan, Privacy, _sampler
+from wpir_client import Plan, Privacy
+from wpir_client._plan import _sampler
 
 
 @pytest.mark.parametrize("dense", [0, 32], ids=["sorting", "marking"])

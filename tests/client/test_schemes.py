@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from tests.support.oracle import explicit_channel, explicit_queries, needs_qif, qif
 from wpir_client import Plan, Privacy, UsageError
-from wpir_client._size_cuts import cheapest_cuts
+from wpir_client._plan._size_cuts import cheapest_cuts
 
 figures = st.sampled_from([0, 0, 1, 1, 2, 7, 1000]) | st.integers(0, 10**6)
 

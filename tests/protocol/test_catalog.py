@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from tests.support.catalogs import catalog_bytes, catalog_of
 from wpir_protocol import FormatError, decode_catalog, encode_catalog
-from wpir_protocol._answer import AnswerCheck
-from wpir_protocol._catalog_image import catalog_from_image, catalog_to_image
+from wpir_protocol._catalog._answer import AnswerCheck
+from wpir_protocol._catalog._image import catalog_from_image, catalog_to_image
 
 names = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1, max_size=12)
 folders = st.dictionaries(names, st.binary(max_size=9), min_size=1, max_size=12)

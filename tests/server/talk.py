@@ -11,7 +11,7 @@ from typing import NamedTuple
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.servers import WPIR, RunningServer
-from wpir_server._snapshots import add_snapshot
+from wpir_publisher._store._snapshots import add_snapshot
 
 
 class Reply(NamedTuple):

@@ -17,7 +17,7 @@ from schemathesis.specs.openapi import checks
 import wpir_server
 from tests.support.servers import running_server, wait_for
 from wpir_protocol import decode_catalog, encode_query
-from wpir_protocol._query import QUERY_TYPE
+from wpir_protocol._messages._query import QUERY_TYPE
 
 from .talk import Line, ask, call, contents, current, metrics, put, query_body, request_bytes
 

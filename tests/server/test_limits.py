@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.servers import own_memory_mib, running_server, wait_for
 from wpir_protocol import UsageError, encode_query
-from wpir_protocol._query import QUERY_TYPE
+from wpir_protocol._messages._query import QUERY_TYPE
 from wpir_server import Limits
 
 from .talk import Line, ask, call, contents, current, metrics, put, query_body, request_bytes

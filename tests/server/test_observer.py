@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.servers import running_server, wait_for
 from wpir_protocol import Record, encode_record
-from wpir_protocol._record import encode_records
+from wpir_protocol._messages._record import encode_records
 
 from .talk import Line, ask, contents, metrics, put
 

@@ -10,8 +10,8 @@ import pytest
 
 from tests.support.servers import write_files
 from wpir_protocol import UsageError
+from wpir_publisher._store._snapshots import add_snapshot, current_catalog
 from wpir_server import SourceChangedError, pack, verify
-from wpir_server._snapshots import add_snapshot, current_catalog
 
 from .talk import contents, wpir
 

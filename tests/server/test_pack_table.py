@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from tests.support.command import wpir_process
 from wpir_protocol import UsageError
-from wpir_server import _pack_table, _row_sorter
-from wpir_server._snapshots import current_catalog
+from wpir_publisher._packing import _pack_table, _row_sorter
+from wpir_publisher._store._snapshots import current_catalog
 
 # The ends of the range, and both sides of the cuts between three buckets.
 EDGES = [0, 2**32 // 3, 2**32 // 3 + 1, 2**33 // 3, 2**33 // 3 + 1, 2**32 - 1]

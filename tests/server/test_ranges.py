@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wpir_server._ranges import Ranges
+from wpir_server._blobs._ranges import Ranges
 
 
 @given(

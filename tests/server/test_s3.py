@@ -9,8 +9,8 @@ import pytest
 
 from tests.support.servers import running_server, wait_for
 from wpir_protocol import UsageError
+from wpir_publisher._store._snapshots import add_snapshot
 from wpir_server import StoreError, verify
-from wpir_server._snapshots import add_snapshot
 
 from . import seaweed
 from .talk import Line, ask, contents, current, metrics, put, query_body, request_bytes

@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from wpir_protocol import UsageError
+from wpir_publisher._store._manifest import MANIFEST
+from wpir_publisher._store._snapshots import add_snapshot, current_catalog
 from wpir_server import DamagedStoreError, StoreError, create_app, verify
-from wpir_server._manifest import MANIFEST
-from wpir_server._snapshots import add_snapshot, current_catalog
 
 from .talk import contents, put, wpir
 
@@ -81,7 +81,7 @@ def test_packs_at_once_all_arrive(place):
 
 KILLED_PACK = """
 import os, sys
-from wpir_server import _open, _snapshots
+from wpir_publisher._store import _open, _snapshots
 store, method = sys.argv[1:]
 setattr(type(_open.open_store(store)), method, lambda *_: os.kill(os.getpid(), 9))
 _snapshots.add_snapshot(store, [("new", [bytes(2 << 20)])], keep=1)

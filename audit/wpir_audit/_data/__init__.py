@@ -1,0 +1,29 @@
+"""What an audit takes, and what it gives."""
+
+from ._result import (
+    FIGURE_HEADER,
+    METRIC_NAMES,
+    Audit,
+    Exposure,
+    Figure,
+    Overlaps,
+    Stage,
+    Verdict,
+    confidence_words,
+    figure_rows,
+    overall_verdict,
+    percent,
+)
+from ._samples import (
+    Flags,
+    Floats,
+    Hashes,
+    Ints,
+    Queries,
+    QueryList,
+    Samples,
+    checked_files,
+    collect,
+    draw_wanted,
+    scramble,
+)

@@ -1,0 +1,70 @@
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from wpir_protocol import UsageError
+from wpir_protocol._common import counted
+
+from .._options import Json
+from .._terminal import say, show, show_json, show_table
+
+if TYPE_CHECKING:
+    from wpir_client._ledger import ServerReadings
+
+
+def ledger(
+    url: Annotated[str | None, Argument(metavar="URL", help="Only this server.")] = None,
+    forget: Annotated[
+        bool,
+        Option(
+            "--forget",
+            help="Delete this server's history. Reading one of its files again then draws new "
+            "decoys, which can give the file away.",
+        ),
+    ] = False,
+    with_mirrors: Annotated[
+        bool,
+        Option("--with-mirrors", help="Forget too the addresses that share this one's history."),
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Show what you have read, how well each file still hides, and the bits spent."""
+    from wpir_client._disk import Home
+    from wpir_client._ledger import forget_server, read_ledger
+
+    home = Home.find()
+    if forget and url is None:
+        raise UsageError("--forget needs the server's URL")
+    servers = read_ledger(home, url)
+    if forget and url is not None:
+        if not servers:
+            raise UsageError(f"the ledger has nothing on {url}; `wpir ledger` lists its servers")
+        if len(servers[0].addresses) > 1 and not with_mirrors:
+            raise UsageError(
+                f"{', '.join(servers[0].addresses)} served the same catalog, so they share one "
+                "history; to forget all of them, add --with-mirrors"
+            )
+        forget_server(home, url)
+        say(
+            f"forgot {counted(len(servers[0].files), 'file')} read from "
+            f"{', '.join(servers[0].addresses)}. The server has not: if you read one of them "
+            "again, it can compare the two queries"
+        )
+    if as_json:
+        show_json([{**s._asdict(), "files": [f._asdict() for f in s.files]} for s in servers])
+    elif not forget:
+        for server in servers:
+            _show_server(server)
+        about = "is a reading history" if servers else f"has nothing{f' on {url}' if url else ''}"
+        say(f"{home.ledger} {about}")
+
+
+def _show_server(server: "ServerReadings") -> None:
+    show(
+        f"{', '.join(server.addresses)}: {server.spent:.2f} bits spent on "
+        f"{counted(server.covers, 'distinct cover')}"
+    )
+    if server.files:
+        rows = ([f"  {f.name}", f"{f.hides_among:,}", f"{f.reads:,}"] for f in server.files)
+        show_table(["  file", "hides among", "reads"], rows)
+    show()

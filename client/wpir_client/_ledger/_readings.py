@@ -1,0 +1,49 @@
+"""The ledger as a person sees it, with no server involved."""
+
+from contextlib import closing
+from typing import NamedTuple
+
+from wpir_protocol._common import decode_name
+
+from .._disk import Cache, Home
+from .._wire import canonical_address
+from ._database import Database
+from ._history import History
+from ._ledger import Ledger
+
+
+class Reading(NamedTuple):
+    name: str
+    hides_among: int
+    reads: int
+
+
+class ServerReadings(NamedTuple):
+    addresses: list[str]
+    spent: float
+    covers: int
+    files: list[Reading]
+
+
+def read_ledger(home: Home, url: str | None = None) -> list[ServerReadings]:
+    address = None if url is None else canonical_address(url)
+    if not home.ledger.exists():
+        return []
+    with closing(Database(home.ledger)) as database, database.transaction() as db:
+        histories = History.all(db) if address is None else [History.at(db, address)]
+        return [
+            ServerReadings(
+                sorted(history.addresses),
+                history.spent,
+                history.queries,
+                [Reading(decode_name(name), *figures) for name, *figures in history.readings()],
+            )
+            for history in histories
+            if history is not None
+        ]
+
+
+def forget_server(home: Home, url: str) -> None:
+    """Its cached catalogs go too, since they show that the server was visited."""
+    with closing(Database(home.ledger)) as database:
+        Cache(home.cache).drop(Ledger(database, canonical_address(url)).forget() or ())

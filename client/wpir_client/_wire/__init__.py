@@ -1,0 +1,6 @@
+"""All that touches the network. It is never told which file is wanted."""
+
+from ._answer import Answer, Progress
+from ._exchange import CappedBody, Exchanger
+from ._http import AsyncTransport, Endpoint, Transport, canonical_address
+from ._steps import Pause, Send, Step, Steps, T, work

@@ -1,0 +1,122 @@
+"""Lookup tables: the rule from key to bucket, and the bytes of a bucket."""
+
+import hashlib
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._common import FormatError, whole_number
+
+MAX_BUCKETS = 1 << 24
+MAX_BUCKET_BYTES = 16 << 20
+
+# None of these bytes occurs in UTF-8, so cells need no escaping, and a client can check every
+# bucket of an answer at the speed of a memory scan.
+_ROW, _CELL, _ABSENT = b"\xff", b"\xfe", b"\xfd"
+_MARKS_TO_SPACES = bytes.maketrans(_ROW + _CELL + _ABSENT, b"   ")
+_ALL_BUT_SEPARATORS = bytes(range(0xFE))
+
+
+def canonical_key(key: str, ignore_case: bool) -> bytes:
+    key = unicodedata.normalize("NFC", key)
+    if ignore_case:
+        key = unicodedata.normalize("NFC", key.casefold())
+    # A lone surrogate can be in no table, so such a key is simply absent.
+    return key.encode("utf-8", "surrogatepass")
+
+
+def key_hash(canonical: bytes) -> int:
+    """A number below 2**32. Buckets are ranges of it, so one sort serves any number of them."""
+    return int.from_bytes(hashlib.sha256(b"wpir-key-1\0" + canonical).digest()[:4])
+
+
+def encode_row(canonical: bytes, cells: Sequence[str | None], key_position: int) -> bytes:
+    """One row of a bucket. `cells` follow the table's columns, with None where one is absent."""
+    encoded = [_ABSENT if cell is None else cell.encode() for cell in cells]
+    if encoded[key_position] == canonical:
+        encoded[key_position] = b""
+    return _ROW + canonical + _CELL + _CELL.join(encoded)
+
+
+@dataclass(frozen=True)
+class KeyRule:
+    """How a table was cut into buckets. Bucket b is file b of the snapshot."""
+
+    buckets: int
+    columns: tuple[str, ...]
+    key_column: str
+    ignore_case: bool = False
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two rules exactly when they send every key to the same bucket."""
+        case = "ignoring case" if self.ignore_case else "exact case"
+        return f"rule 1, {self.buckets} buckets, {case}"
+
+    def bucket(self, key: str) -> int:
+        return key_hash(canonical_key(key, self.ignore_case)) * self.buckets >> 32
+
+    def bucket_names(self) -> list[bytes]:
+        return [b"bucket-%08d" % bucket for bucket in range(self.buckets)]
+
+    def count_cells(self, bucket: bytes) -> int | None:
+        """How many cells a bucket holds, or None if it is malformed."""
+        separators = bucket.translate(None, _ALL_BUT_SEPARATORS)
+        well_formed = not bucket or (
+            bucket.startswith(_ROW)
+            and separators.endswith(_CELL)
+            and _ROW + _ROW not in separators
+            and _CELL * (len(self.columns) + 1) not in separators
+            and _is_utf8(bucket.translate(_MARKS_TO_SPACES))
+        )
+        return separators.count(_CELL) if well_formed else None
+
+    def split(self, bucket: bytes) -> list[bytes]:
+        return bucket.split(_ROW)[1:]
+
+    def search(self, bucket: bytes, key: str) -> list[bytes]:
+        """The rows of a well-formed bucket that have this key, in the table's order."""
+        start = canonical_key(key, self.ignore_case) + _CELL
+        return [start + rest.partition(_ROW)[0] for rest in bucket.split(_ROW + start)[1:]]
+
+    def decode_row(self, row: bytes) -> dict[str, str]:
+        canonical, *cells = row.split(_CELL)
+        pairs = zip(self.columns, cells, strict=False)
+        decoded = {column: cell.decode() for column, cell in pairs if _ABSENT not in cell}
+        decoded[self.key_column] = decoded.get(self.key_column) or canonical.decode()
+        return decoded
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "version": 1,
+            "buckets": self.buckets,
+            "columns": list(self.columns),
+            "key_column": self.key_column,
+            "ignore_case": self.ignore_case,
+        }
+
+    @classmethod
+    def from_json(cls, fields: object) -> "KeyRule":
+        if not isinstance(fields, dict) or fields.get("version") != 1:
+            raise FormatError("the catalog's key rule is of an unknown version; upgrade wpir")
+        columns, key_column = fields.get("columns"), fields.get("key_column")
+        ignore_case = fields.get("ignore_case")
+        if not (
+            isinstance(columns, list)
+            and all(isinstance(column, str) for column in columns)
+            and len(set(columns)) == len(columns)
+            and isinstance(key_column, str)
+            and key_column in columns
+            and isinstance(ignore_case, bool)
+        ):
+            raise FormatError("the catalog's key rule is malformed")
+        buckets = whole_number(fields, "buckets", "the key rule", 1, MAX_BUCKETS)
+        return cls(buckets, tuple(columns), key_column, ignore_case)
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -1,0 +1,12 @@
+"""What a client and a store's server say, and what the observer writes of it."""
+
+from ._info import Info, decode_info, encode_info
+from ._query import (
+    QUERY_HEADER_BYTES,
+    QUERY_TYPE,
+    Query,
+    decode_binary_query,
+    decode_json_query,
+    encode_query,
+)
+from ._record import Record, decode_record, encode_record, encode_records

@@ -1,0 +1,4 @@
+"""From a folder or a table to a store's next snapshot."""
+
+from ._pack import pack
+from ._pack_table import TablePacker

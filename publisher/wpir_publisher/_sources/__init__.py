@@ -1,0 +1,3 @@
+"""The files of a folder that are to be offered."""
+
+from ._folder import Stamp, in_batches, list_files, stamp

@@ -1,0 +1,9 @@
+"""Snapshots, and the folder or bucket that holds them."""
+
+from ._errors import DamagedStoreError, MissingObjectError, SourceChangedError, StoreError
+from ._local import looks_like_store
+from ._manifest import Listing
+from ._open import is_url, open_store
+from ._snapshots import Files, Packed, add_snapshot, check_catalog, current_catalog
+from ._store import RemoteStore, Store, load_manifest
+from ._verify import REMEDY, Verified, faults_of, verify

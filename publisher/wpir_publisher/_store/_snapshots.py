@@ -1,0 +1,156 @@
+"""Adding a snapshot to a store.
+
+Objects are written first and the manifest last, so a crash at any moment leaves the old
+manifest and all that it names. An object's name holds the one generation that may publish it.
+Once the manifest has reached that generation without naming the object, nobody ever will, so it
+is safe to delete even while another pack runs.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import IO
+
+from wpir_protocol import Catalog, KeyRule, UsageError, catalog_id, decode_catalog, encode_catalog
+from wpir_protocol._catalog import match_popularity
+from wpir_protocol._common import StrPath, decode_name, encode_name
+
+from ._errors import DamagedStoreError, MissingObjectError, StoreError
+from ._manifest import Listing, Manifest, decode_manifest, encode_manifest, generation_of, new_stem
+from ._open import open_store
+from ._store import Store
+
+Files = Iterable[tuple[bytes | str, Iterable[bytes]]]
+
+_MAX_ATTEMPTS = 20
+
+
+@dataclass(frozen=True)
+class Packed:
+    """The store's current snapshot. `changed` is False if it was the current one already.
+
+    `left_out` names the hidden files and folders of the source that are not in it.
+    """
+
+    catalog: str
+    files: int
+    bytes: int
+    changed: bool
+    left_out: tuple[str, ...] = ()
+
+
+def add_snapshot(
+    store: StrPath,
+    files: Files,
+    *,
+    keys: KeyRule | None = None,
+    popularity: Mapping[str, float] | None = None,
+    keep: int = 3,
+) -> Packed:
+    """Make `files`, in ascending order of name, the current snapshot of the store."""
+    if type(keep) is not int or keep < 1:
+        raise UsageError(f"keep is {keep!r}; a store keeps 1 snapshot or more")
+    target = open_store(store)
+    with target.writing():
+        # Fails before the work if the store cannot be used, and frees a killed run's space.
+        # Without a manifest nothing is swept: the objects may be all that a restore needs.
+        if (manifest := _read(target)[0]).snapshots:
+            _sweep(target, manifest)
+        with target.spool() as pack, target.spool() as catalog:
+            names, sizes, digests = _write_pack(files, pack)
+            figures = None
+            if popularity is not None:
+                figures = match_popularity([*map(decode_name, names)], popularity)
+            encoded = encode_catalog(names, sizes, digests, figures, keys)
+            catalog.write(encoded)
+            listing = Listing(catalog_id(encoded), "", len(names), sum(sizes))
+            changed = _commit(target, listing, pack, catalog, keep)
+    return Packed(listing.catalog, listing.files, listing.bytes, changed)
+
+
+def current_catalog(store: StrPath) -> Catalog | None:
+    """The catalog of the current snapshot, or None if there is no store yet."""
+    source = open_store(store)
+    snapshots = _read(source)[0].snapshots
+    return read_catalog(source, snapshots[0]) if snapshots else None
+
+
+def read_catalog(store: Store, listing: Listing) -> Catalog:
+    data = b"".join(store.chunks(listing.catalog_object))
+    check_catalog(store, listing, data)
+    # The cap is for clients, who cannot trust a catalog. This one is our own.
+    return decode_catalog(data, max_bytes=1 << 62)
+
+
+def check_catalog(store: Store, listing: Listing, data: bytes | memoryview) -> None:
+    if catalog_id(data) != listing.catalog:
+        raise DamagedStoreError(
+            f"{store.location}/{listing.catalog_object} is damaged: its hash is not its id"
+        )
+
+
+def _write_pack(files: Files, pack: IO[bytes]) -> tuple[list[bytes], list[int], bytes]:
+    names, sizes, digests = [], [], bytearray()
+    for name, chunks in files:
+        digest, size = sha256(), 0
+        for chunk in chunks:
+            digest.update(chunk)
+            size += pack.write(chunk)
+        names.append(name if isinstance(name, bytes) else encode_name(name))
+        sizes.append(size)
+        digests += digest.digest()
+    if not names:
+        raise UsageError("there is nothing to pack; a snapshot needs at least one file")
+    return names, sizes, bytes(digests)
+
+
+def _commit(store: Store, new: Listing, pack: IO[bytes], catalog: IO[bytes], keep: int) -> bool:
+    for _ in range(_MAX_ATTEMPTS):
+        old, tag = _read(store)
+        # A store that has lost its manifest counts on from its objects, so that they are swept.
+        generation = 1 + (old.generation or max(_unlisted(store, old).values(), default=0))
+        twin = next((s for s in old.snapshots if s.catalog == new.catalog), None)
+        # Comparing the bytes, not only the id, lets packing again repair a damaged snapshot.
+        if (
+            twin is not None
+            and _holds(store, twin.catalog_object, catalog)
+            and _holds(store, twin.pack_object, pack)
+        ):
+            new = twin
+        else:
+            new = new._replace(stem=new_stem(generation))
+            store.put(new.pack_object, pack)
+            store.put(new.catalog_object, catalog)
+        snapshots = (new, *(s for s in old.snapshots if s is not twin))[:keep]
+        if snapshots == old.snapshots and not _unlisted(store, old):
+            return False
+        manifest = Manifest(generation, snapshots)
+        if store.swap_manifest(encode_manifest(manifest), tag):
+            _sweep(store, manifest)
+            return snapshots[:1] != old.snapshots[:1]
+    raise StoreError(f"other packs keep changing {store.location}; try again when they are done")
+
+
+def _read(store: Store) -> tuple[Manifest, str | None]:
+    found = store.read_manifest()
+    return (decode_manifest(found[0], store.location), found[1]) if found else (Manifest(), None)
+
+
+def _holds(store: Store, name: str, spool: IO[bytes]) -> bool:
+    spool.seek(0)
+    try:
+        same = all(chunk == spool.read(len(chunk)) for chunk in store.chunks(name))
+    except MissingObjectError:
+        return False
+    return same and not spool.read(1)
+
+
+def _unlisted(store: Store, manifest: Manifest) -> dict[str, int]:
+    names = set(store.objects()) - manifest.objects
+    return {name: made for name in names if (made := generation_of(name)) is not None}
+
+
+def _sweep(store: Store, manifest: Manifest) -> None:
+    for name, generation in _unlisted(store, manifest).items():
+        if generation <= manifest.generation or store.has_one_writer:
+            store.delete(name)

@@ -1,0 +1,6 @@
+"""Reading an answer's bytes without making the event loop wait."""
+
+from ._blob import Blob, open_blob
+from ._file_blob import BATCH_BYTES, BATCH_RANGES, FileBlob
+from ._ranges import Offsets, Ranges
+from ._s3_blob import ReadAhead
