@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
-from tests.server import seaweed
+from tests.support import seaweed
 
 
 @contextmanager

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import httpx
 
-from tests.server.talk import contents, put
 from tests.support.servers import running_server
+from tests.support.talk import contents, put
 
 from ._rig import scratch
 

@@ -14,8 +14,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.server.talk import current
 from tests.support.servers import running_server, wait_for
+from tests.support.talk import current
 from wpir_client import Client, Privacy
 from wpir_publisher._store._snapshots import add_snapshot
 

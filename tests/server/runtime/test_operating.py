@@ -10,9 +10,19 @@ import pytest
 
 import wpir_server
 from tests.support.servers import is_listening, running_server, wait_for, write_files
+from tests.support.talk import (
+    Line,
+    ask,
+    call,
+    contents,
+    current,
+    metrics,
+    put,
+    query_body,
+    request_bytes,
+    wpir,
+)
 from wpir_protocol import decode_catalog
-
-from .talk import Line, ask, call, contents, current, metrics, put, query_body, request_bytes, wpir
 
 FILES = contents(10, 20, 24 << 20)
 TOKEN = "correct-horse-battery"

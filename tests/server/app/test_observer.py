@@ -5,10 +5,9 @@ import shutil
 import pytest
 
 from tests.support.servers import running_server, wait_for
+from tests.support.talk import Line, ask, contents, metrics, put
 from wpir_protocol import Record, encode_record
 from wpir_protocol._messages._record import encode_records
-
-from .talk import Line, ask, contents, metrics, put
 
 FILES = contents(*range(50), 1 << 20)
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.client.drivers import every_driver
-from tests.client.test_failures_say_nothing import MISMATCH, cut_after_two_files, spoil
+from tests.client.wire.test_failures_say_nothing import MISMATCH, cut_after_two_files, spoil
 
 WHOLE = {"cover": 3}
 

@@ -8,11 +8,20 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.servers import own_memory_mib, running_server, wait_for
+from tests.support.talk import (
+    Line,
+    ask,
+    call,
+    contents,
+    current,
+    metrics,
+    put,
+    query_body,
+    request_bytes,
+)
 from wpir_protocol import UsageError, encode_query
 from wpir_protocol._messages._query import QUERY_TYPE
 from wpir_server import Limits
-
-from .talk import Line, ask, call, contents, current, metrics, put, query_body, request_bytes
 
 FILES = contents(10, 20, 30, 40, 60, 61, 1 << 20)
 BINARY = f"content-type: {QUERY_TYPE}\r\n".encode()

@@ -9,12 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.support.talk import contents, put, wpir
 from wpir_protocol import UsageError
 from wpir_publisher._store._manifest import MANIFEST
 from wpir_publisher._store._snapshots import add_snapshot, current_catalog
 from wpir_server import DamagedStoreError, StoreError, create_app, verify
-
-from .talk import contents, put, wpir
 
 FILES = contents(10, 0, 300, 20)
 

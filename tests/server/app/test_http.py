@@ -16,10 +16,19 @@ from schemathesis.specs.openapi import checks
 
 import wpir_server
 from tests.support.servers import running_server, wait_for
+from tests.support.talk import (
+    Line,
+    ask,
+    call,
+    contents,
+    current,
+    metrics,
+    put,
+    query_body,
+    request_bytes,
+)
 from wpir_protocol import decode_catalog, encode_query
 from wpir_protocol._messages._query import QUERY_TYPE
-
-from .talk import Line, ask, call, contents, current, metrics, put, query_body, request_bytes
 
 # Sizes on both sides of every point at which the server changes its way of reading.
 FILES = contents(0, 1, 0, 16383, 16384, 262144, 262145, 0, 9 << 20, *range(600), 5 << 20, 0)
@@ -225,7 +234,7 @@ async def test_the_app_works_under_another_asgi_server(store, catalog):
 
 
 def test_the_first_store_format_is_still_served():
-    fixture = Path(__file__).parents[1] / "fixtures" / "store-v1"
+    fixture = Path(__file__).parents[2] / "fixtures" / "store-v1"
     assert wpir_server.verify(fixture) == wpir_server.Verified(2, 5, 30, ())
     with running_server(fixture) as server:
         catalog = decode_catalog(call(server, "GET", f"/v1/catalogs/{current(server)}").body)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.support.oracle import explicit_queries
 from wpir_client import Plan, Privacy, UsageError, capacity_bound, least_leakage
 
-VECTORS = Path(__file__).parents[1] / "vectors/capacity.csv"
+VECTORS = Path(__file__).parents[2] / "vectors/capacity.csv"
 metrics = st.sampled_from(["maxl", "mi"])
 
 

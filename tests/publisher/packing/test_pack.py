@@ -9,11 +9,10 @@ from hashlib import sha256
 import pytest
 
 from tests.support.servers import write_files
+from tests.support.talk import contents, wpir
 from wpir_protocol import UsageError
 from wpir_publisher._store._snapshots import add_snapshot, current_catalog
 from wpir_server import SourceChangedError, pack, verify
-
-from .talk import contents, wpir
 
 
 @pytest.fixture

@@ -3,8 +3,7 @@
 import os
 
 from tests.support.servers import running_server, wait_for
-
-from .talk import Line, ask, call, contents, current, put, query_body, request_bytes
+from tests.support.talk import Line, ask, call, contents, current, put, query_body, request_bytes
 
 
 def test_every_worker_answers_a_new_snapshot_at_once_and_the_last_three_stay(place):

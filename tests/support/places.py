@@ -7,7 +7,7 @@ import obstore
 import pytest
 import trustme
 
-from . import seaweed
+from tests.support import seaweed
 
 
 class FolderPlace:

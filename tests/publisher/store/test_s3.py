@@ -7,13 +7,12 @@ from contextlib import suppress
 
 import pytest
 
+from tests.support import seaweed
 from tests.support.servers import running_server, wait_for
+from tests.support.talk import Line, ask, contents, current, metrics, put, query_body, request_bytes
 from wpir_protocol import UsageError
 from wpir_publisher._store._snapshots import add_snapshot
 from wpir_server import StoreError, verify
-
-from . import seaweed
-from .talk import Line, ask, contents, current, metrics, put, query_body, request_bytes
 
 
 class Relay:
