@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.support.places"]
+pytest_plugins = ["tests.support.places", "tests.support.skips"]
 
 settings.register_profile(
     "seeded",
