@@ -1,11 +1,14 @@
-"""What to send for a file, given what was sent for it before.
+"""What to send for a file, given what was sent for it before. There are three rules.
 
-After the first draw, every choice here is a function of sets that the server has already seen.
-The wanted file's own band is never consulted again: after an update the members of one cover lie
-in different bands, and the choice would tell them apart.
+1. The first query is a draw from the plan.
+2. Every later one is the file and a prefix of one list of decoys, so a file's queries nest, and
+   the server can narrow it down to the `constant` decoys and no further.
+3. After the first draw, each choice depends only on sets that the server has seen. The file's own
+   band is never consulted again: after an update the members of a cover lie in different bands.
 """
 
 import math
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,36 +16,37 @@ import numpy as np
 from wpir_protocol import Catalog
 from wpir_protocol._common import decode_name
 
-from .._plan import Band, Indices, Plan, least_cover, shuffled, subset_avoiding, uniform
+from .._plan import Band, Plan, Privacy, least_cover, shuffled, subset_avoiding, uniform
+
+# How much a target lets leak, whatever its scheme.
+_level = attrgetter("leakage", "normalized_leakage", "cover", "metric")
 
 
 class Cover(NamedTuple):
-    """What the ledger remembers for one file. Every query is the file and a prefix of `decoys`."""
+    """What the ledger remembers for one file."""
 
     decoys: list[bytes]
     # How many of the first decoys were in every query sent.
     constant: int
     # Chooses between adjacent weights, at every target.
     coin: float
-    # The weight first used at each target, which no later catalog changes.
-    weights: dict[str, int]
+    # The weight first used at each target, oldest first. No later catalog lowers it.
+    weights: dict[Privacy, int]
     # The catalog's size at the first read, so that shrinking it lowers no standard.
     files: int
     # The file's own name, for as long as the first query is the only one. Until then the decoys
     # ascend and need no random order, so the files of one band can share one stored list.
     first_as: bytes | None = None
 
+    @property
+    def hides_among(self) -> int:
+        return self.constant + 1
+
 
 class Choice(NamedTuple):
     cover: Cover
     query: list[int]
-    asked: int
-    # Whether the cover was first drawn at another target or under another scheme.
-    off_plan: bool = False
-
-    @property
-    def hides_among(self) -> int:
-        return self.cover.constant + 1
+    asked: int  # the fewest files that the caller expects this one to hide among
 
 
 def first_cover(wanted: int, catalog: Catalog, plan: Plan) -> Choice:
@@ -51,74 +55,66 @@ def first_cover(wanted: int, catalog: Catalog, plan: Plan) -> Choice:
     weight = band.weight(coin)
     decoys = np.sort(plan._bands.draw(band, weight - 1, np.array([wanted]))).tolist()
     own, *names = catalog.raw_names([wanted, *decoys])
-    cover = Cover(names, weight - 1, coin, {_target(plan): weight}, len(catalog), own)
+    cover = Cover(names, weight - 1, coin, {plan.privacy: weight}, len(catalog), own)
     return Choice(cover, sorted([*decoys, wanted]), _asked(plan, band, weight))
 
 
 def later_cover(wanted: int, cover: Cover, catalog: Catalog, plan: Plan) -> Choice:
-    located = _locate(cover.decoys, wanted, catalog)
-    constant = [index for index in located[: cover.constant] if index is not None]
-    home = plan._bands.home_of(np.array([*constant, wanted]))
+    index_of = _locate(cover.decoys, wanted, catalog)
+    constant = index_of.keys() & cover.decoys[: cover.constant]
+    band = plan._bands.home_of(np.array([wanted, *(index_of[name] for name in constant)]))
     least = _least_after_shrinking(cover, plan)
-    weight = max(_weight(cover, plan, home), least)
-    if cover.first_as is not None and not len(constant) == len(located) == weight - 1:
-        return later_cover(wanted, _ordered(cover), catalog, plan)
-    alive = [index for index in located if index is not None]
-    added = _widen(np.array([*alive, wanted]), min(weight, plan.files), plan, home)
-    sent = [*alive, *added][: weight - 1]
-    # Vanished names keep their turn behind the constant ones, in case they come back.
-    head = list(zip(cover.decoys[: cover.constant], located, strict=False))
-    decoys = [
-        *(name for name, index in head if index is not None),
-        *(name for name, index in head if index is None),
-        *cover.decoys[cover.constant :],
-        *catalog.raw_names(added),
-    ]
-    weights = {**cover.weights, _target(plan): weight}
-    return Choice(
-        cover._replace(decoys=decoys, constant=min(len(constant), len(sent)), weights=weights),
-        # What the caller typed may now find another spelling, which must not stand out.
-        catalog.with_other_spellings([*sent, wanted]),
-        max(_asked(plan, home, weight), least),
-        next(iter(weights)) != _target(plan),
+    weight = max(_weight(cover, plan, band), least)
+    # Only an exact repeat sends the whole list. For anything else its order matters.
+    if not len(constant) == len(cover.decoys) == weight - 1:
+        cover = _with_constant(cover, constant)
+    # Vanished names keep their turn in the list, in case they come back.
+    present = [index_of[name] for name in cover.decoys if name in index_of]
+    added = _new_decoys([wanted, *present], weight, plan, band)
+    sent = [*present, *added][: weight - 1]
+    cover = cover._replace(
+        decoys=[*cover.decoys, *catalog.raw_names(added)],
+        constant=min(len(constant), len(sent)),
+        weights={**cover.weights, plan.privacy: weight},
     )
+    # What the caller typed may now find another spelling, which must not stand out.
+    query = catalog.with_other_spellings([*sent, wanted])
+    return Choice(cover, query, max(_asked(plan, band, weight), least))
 
 
 def merged(kept: Cover, other: Cover) -> Cover:
     """Two servers turned out to be one, so it has seen both covers."""
     shared = set(kept.decoys[: kept.constant]) & set(other.decoys[: other.constant])
-    kept = _ordered(kept)
-    decoys = sorted(kept.decoys, key=lambda name: name not in shared)
-    return kept._replace(decoys=decoys, constant=len(shared), files=max(kept.files, other.files))
+    return _with_constant(kept, shared)._replace(files=max(kept.files, other.files))
 
 
-def _ordered(cover: Cover) -> Cover:
-    if cover.first_as is None:
-        return cover
-    order = shuffled(np.arange(len(cover.decoys))).tolist()
-    return cover._replace(decoys=[cover.decoys[place] for place in order], first_as=None)
+def _with_constant(cover: Cover, constant: set[bytes]) -> Cover:
+    """Move these decoys to the front. A list that still ascends is first put in random order."""
+    decoys = cover.decoys
+    if cover.first_as is not None:
+        decoys = [decoys[place] for place in shuffled(np.arange(len(decoys))).tolist()]
+    decoys = sorted(decoys, key=lambda name: name not in constant)
+    return cover._replace(decoys=decoys, constant=len(constant), first_as=None)
 
 
-def _locate(names: list[bytes], wanted: int, catalog: Catalog) -> list[int | None]:
-    """A decoy is found in another Unicode form too, as the wanted file is. None comes twice."""
-    located = [None if index == wanted else index for index in catalog.locate(names)]
-    if None in located:
-        taken = {wanted, None, *located}
-        for place, name in enumerate(names):
-            if located[place] is None and (index := catalog.find(decode_name(name))) not in taken:
-                located[place] = index
-                taken.add(index)
-    return located
+def _locate(names: list[bytes], wanted: int, catalog: Catalog) -> dict[bytes, int]:
+    """Each decoy that still exists, by its exact name or else in another Unicode form."""
+    pairs = zip(names, catalog.locate(names), strict=True)
+    index_of = {name: index for name, index in pairs if index is not None and index != wanted}
+    taken = {wanted, *index_of.values()}
+    for name in (name for name in names if name not in index_of):
+        if (index := catalog.find(decode_name(name))) is not None and index not in taken:
+            index_of[name] = index
+            taken.add(index)
+    return index_of
 
 
-def _weight(cover: Cover, plan: Plan, home: Band) -> int:
-    target = _target(plan)
-    if target in cover.weights:
-        return cover.weights[target]
+def _weight(cover: Cover, plan: Plan, band: Band) -> int:
+    if plan.privacy in cover.weights:
+        return cover.weights[plan.privacy]
     # Another scheme at the same leakage is no reason to cut a cover down.
-    level = target.partition(";")[0]
-    earlier = [w for other, w in cover.weights.items() if other.partition(";")[0] == level]
-    return max(*earlier, plan.min_cover) if earlier else home.weight(cover.coin)
+    earlier = [w for target, w in cover.weights.items() if _level(target) == _level(plan.privacy)]
+    return max(*earlier, plan.min_cover) if earlier else band.weight(cover.coin)
 
 
 def _least_after_shrinking(cover: Cover, plan: Plan) -> int:
@@ -126,31 +122,23 @@ def _least_after_shrinking(cover: Cover, plan: Plan) -> int:
     if plan.files >= cover.files:
         return 1
     weight = math.floor(cover.files / 2 ** plan.privacy.bits(cover.files) + 1e-6)
-    if _target(plan) in cover.weights or plan.scheme == "size":
-        weight = min(weight, cover.weights.get(_target(plan), 1))
+    # A band may have had fewer files than the average, as the size scheme's often do.
+    if plan.privacy in cover.weights or plan.scheme == "size":
+        weight = min(weight, cover.weights.get(plan.privacy, 1))
     return max(weight, least_cover(plan.privacy, cover.files))
 
 
-def _widen(members: Indices, weight: int, plan: Plan, home: Band) -> list[int]:
-    """New decoys in random order: from the cover's band, and from anywhere once that runs out."""
-    if (missing := weight - len(members)) <= 0:
+def _new_decoys(members: list[int], weight: int, plan: Plan, band: Band) -> list[int]:
+    """Up to the weight, in random order: from the band, and from anywhere once that runs out."""
+    if (missing := min(weight, plan.files) - len(members)) <= 0:
         return []
-    near = plan._bands.draw(home, missing, members)
-    taken = np.sort(np.concatenate([members, near]))
-    far = subset_avoiding(plan.files, missing - len(near), taken)
+    near = plan._bands.draw(band, missing, np.array(members))
+    far = subset_avoiding(plan.files, missing - len(near), np.sort(np.append(members, near)))
     return [*shuffled(near).tolist(), *shuffled(far).tolist()]
 
 
 def _asked(plan: Plan, band: Band, weight: int) -> int:
-    """The fewest files that the caller expects this file to hide among."""
     asked = max(plan.min_cover, min(weight, band.least_weight))
     if plan.privacy.cover is None or asked <= plan.privacy.cover:
         return asked
     return max(math.floor(plan.privacy.cover), min(plan.privacy.min_cover or 1, plan.files))
-
-
-def _target(plan: Plan) -> str:
-    """Ledgers store these strings, so their form must not change."""
-    p = plan.privacy
-    level = f"{p.leakage},{p.normalized_leakage},{p.cover},{p.metric}"
-    return f"{level};{p.scheme},{p.partitions},{p.min_cover}"

@@ -1,14 +1,18 @@
 """One server's rows in the ledger. Every function runs inside a transaction."""
 
 import json
+import re
 from collections.abc import Mapping
 from hashlib import sha256
 from sqlite3 import Connection
 from typing import Any
 
+from .._plan import Privacy
 from ._cover import Cover, merged
 
 _TABLES = ("addresses", "catalogs", "covers", "sets", "charges", "key_rules")
+# A target is stored as these fields of a `Privacy`, in a form that must not change.
+_TARGET = "{leakage},{normalized_leakage},{cover},{metric};{scheme},{partitions},{min_cover}"
 
 
 class History:
@@ -87,7 +91,8 @@ class History:
         )
         for names, constant, coin, weights, files, first_as in rows:
             decoys = [other for other in names.split(b"\0") if other and other != first_as]
-            return Cover(decoys, constant, coin, json.loads(weights), files, first_as)
+            by_target = {_target(text): weight for text, weight in json.loads(weights).items()}
+            return Cover(decoys, constant, coin, by_target, files, first_as)
         return None
 
     def remember(self, name: bytes, cover: Cover, reads: int = 1) -> None:
@@ -107,7 +112,7 @@ class History:
             decoys,
             cover.constant,
             cover.coin,
-            json.dumps(cover.weights),
+            json.dumps({_TARGET.format(**vars(t)): weight for t, weight in cover.weights.items()}),
             cover.files,
             cover.first_as,
             reads,
@@ -145,3 +150,9 @@ class History:
     def _run(self, statement: str, *values: object) -> list[Any]:
         """The statement's first parameter is this history."""
         return self._db.execute(statement, (self._id, *values)).fetchall()
+
+
+def _target(text: str) -> Privacy:
+    kinds = (float, float, float, str, str, int, int)
+    fields = zip(re.findall(r"\w+", _TARGET), kinds, re.split("[,;]", text), strict=True)
+    return Privacy(**{name: kind(value) for name, kind, value in fields if value != "None"})

@@ -94,15 +94,15 @@ class Ledger:
         # Under another rule, the same buckets say something new about a key.
         rule = [catalog.keys.fingerprint.encode()] if catalog.keys else []
         for index in wanted:
-            choice = self._choose(history, index, catalog, plan)
-            union.update(choice.query)
-            widths.append((choice.hides_among, choice.asked))
-            admission.hides_among[index] = choice.hides_among
-            if choice.off_plan:
+            cover, query, asked = self._choose(history, index, catalog, plan)
+            union.update(query)
+            widths.append((cover.hides_among, asked))
+            admission.hides_among[index] = cover.hides_among
+            if next(iter(cover.weights)) != plan.privacy:
                 admission.off_plan.add(index)
             # A set is known by its names, so the same one in a new catalog is free.
-            names = sha256(b"\0".join([*catalog.raw_names(choice.query), *rule])).digest()
-            bits = math.log2(max(choice.cover.files, len(catalog)) / choice.hides_among)
+            names = sha256(b"\0".join([*catalog.raw_names(query), *rule])).digest()
+            bits = math.log2(max(cover.files, len(catalog)) / cover.hides_among)
             admission.bits[names] = max(bits, admission.bits.get(names, 0))
         admission.query = sorted(union)
         admission.warning = self._check_width(*min(widths, key=lambda pair: pair[0] / pair[1]))
