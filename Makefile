@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint bench pins
+.PHONY: install demo test lint installs bench pins
 
 install: $(INSTALLED)
 
@@ -20,7 +20,10 @@ demo: $(INSTALLED)
 	$(BIN)/wpir demo
 
 test: $(INSTALLED)-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup $(PYTEST_FLAGS)
+
+installs: $(INSTALLED)-dev
+	$(BIN)/pytest -q -n 2 -m installs --no-skips
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
