@@ -6,6 +6,8 @@ from ._format import (
     CATALOG_TYPE,
     MAX_CATALOG_BYTES,
     MAX_FILES,
+    CatalogId,
+    FileCount,
     catalog_id,
     decode_catalog,
     decode_sizes,

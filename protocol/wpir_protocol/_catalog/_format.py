@@ -8,12 +8,13 @@ import struct
 import zlib
 from collections.abc import Sequence
 from itertools import islice
-from typing import TypeGuard
+from typing import Annotated, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
 
-from .._common import FormatError, load_object, whole_number
+from .._common import FormatError, Model, load_object
 from ._catalog import Catalog, has_mixed_forms
 from ._keys import MAX_BUCKET_BYTES, KeyRule
 
@@ -27,7 +28,18 @@ _LENGTH = struct.Struct("<Q")
 _MAX_HEADER_BYTES = 1 << 20
 _MAX_NAME_BYTES = 4096
 _MAX_TOTAL_SIZE = 1 << 62
-_ID = re.compile("[0-9a-f]{64}")
+_ID = "^[0-9a-f]{64}$"
+
+CatalogId = Annotated[str, Field(pattern=_ID, description="an id of 64 lower-case hex digits")]
+FileCount = Annotated[
+    int, Field(ge=1, le=MAX_FILES, description=f"a whole number from 1 to {MAX_FILES}")
+]
+
+
+class _Header(Model):
+    files: FileCount
+    names_bytes: int = Field(ge=2, le=_MAX_TOTAL_SIZE, description="a whole number, 2 or more")
+    keys: object = None
 
 
 def catalog_id(data: bytes | memoryview) -> str:
@@ -35,7 +47,7 @@ def catalog_id(data: bytes | memoryview) -> str:
 
 
 def is_catalog_id(value: object) -> TypeGuard[str]:
-    return isinstance(value, str) and _ID.fullmatch(value) is not None
+    return isinstance(value, str) and re.fullmatch(_ID, value) is not None
 
 
 def encode_catalog(
@@ -66,15 +78,16 @@ def encode_catalog(
 
 def decode_sizes(data: bytes | memoryview) -> NDArray[np.int64]:
     """Only the files' sizes, which is all that a server needs to answer."""
-    _, files, sections = _split(data)
-    return _sizes(sections[0], files)
+    header, sections = _split(data)
+    return _sizes(sections[0], header.files)
 
 
 def decode_catalog(data: bytes | memoryview, max_bytes: int = MAX_CATALOG_BYTES) -> Catalog:
     """Check and unpack a catalog that takes at most `max_bytes` once decompressed."""
-    header, files, (sizes, popularity, digests, packed_names) = _split(data)
-    most = files * (_MAX_NAME_BYTES + 1)
-    names_bytes = whole_number(header, "names_bytes", "the catalog", 2 * files, most)
+    header, (sizes, popularity, digests, packed_names) = _split(data)
+    files, names_bytes = header.files, header.names_bytes
+    if names_bytes > files * (_MAX_NAME_BYTES + 1):
+        raise FormatError(f"a name in the catalog is longer than {_MAX_NAME_BYTES} bytes")
     if 44 * files + names_bytes > max_bytes:
         raise FormatError(f"the catalog would unpack to more than the cap of {max_bytes:,} bytes")
     joined_names = _inflate(packed_names, names_bytes, "names")
@@ -82,7 +95,7 @@ def decode_catalog(data: bytes | memoryview, max_bytes: int = MAX_CATALOG_BYTES)
     if names.pop():
         raise FormatError("the catalog's names do not match its number of files")
     _check_names(names, files)
-    keys = KeyRule.from_json(header["keys"]) if "keys" in header else None
+    keys = KeyRule.from_json(header.keys) if "keys" in header.model_fields_set else None
     # The ledger knows buckets by name, so renaming them would earn the server fresh covers.
     if keys is not None and (keys.buckets != files or names != keys.bucket_names()):
         raise FormatError("the catalog's files are not the buckets of its key rule")
@@ -103,7 +116,7 @@ def decode_catalog(data: bytes | memoryview, max_bytes: int = MAX_CATALOG_BYTES)
     )
 
 
-def _split(data: bytes | memoryview) -> tuple[dict[str, object], int, list[memoryview]]:
+def _split(data: bytes | memoryview) -> tuple[_Header, list[memoryview]]:
     rest = memoryview(data)
     if len(rest) <= len(_MAGIC) or rest[: len(_MAGIC)] != _MAGIC:
         raise FormatError("this is not a wpir catalog")
@@ -121,12 +134,11 @@ def _split(data: bytes | memoryview) -> tuple[dict[str, object], int, list[memor
         raise FormatError("the catalog has trailing bytes")
     if len(sections[0]) > _MAX_HEADER_BYTES:
         raise FormatError("the catalog's header is too large")
-    header = load_object(bytes(sections[0]), "the catalog's header")
-    files = whole_number(header, "files", "the catalog", 1, MAX_FILES)
+    header = _Header.check(load_object(bytes(sections[0]), "the catalog's header"), "the catalog")
     # Hashes are not compressed, so this ties every later allocation to bytes really received.
-    if len(sections[3]) != 32 * files:
+    if len(sections[3]) != 32 * header.files:
         raise FormatError("the catalog's hashes do not match its number of files")
-    return header, files, sections[1:]
+    return header, sections[1:]
 
 
 def _inflate(section: memoryview, length: int, what: str) -> bytes:

@@ -3,9 +3,11 @@
 import hashlib
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
-from .._common import FormatError, whole_number
+from pydantic import Field
+
+from .._common import FormatError, Model, Version
 
 MAX_BUCKETS = 1 << 24
 MAX_BUCKET_BYTES = 16 << 20
@@ -36,6 +38,14 @@ def encode_row(canonical: bytes, cells: Sequence[str | None], key_position: int)
     if encoded[key_position] == canonical:
         encoded[key_position] = b""
     return _ROW + canonical + _CELL + _CELL.join(encoded)
+
+
+class _Rule(Model):
+    version: Version
+    buckets: int = Field(ge=1, le=MAX_BUCKETS, description=f"a number from 1 to {MAX_BUCKETS}")
+    columns: list[str] = Field(fail_fast=True, description="a list of names")
+    key_column: str = Field(description="a name")
+    ignore_case: bool = Field(description="true or false")
 
 
 @dataclass(frozen=True)
@@ -87,31 +97,14 @@ class KeyRule:
         return decoded
 
     def to_json(self) -> dict[str, object]:
-        return {
-            "version": 1,
-            "buckets": self.buckets,
-            "columns": list(self.columns),
-            "key_column": self.key_column,
-            "ignore_case": self.ignore_case,
-        }
+        return {"version": 1, **asdict(self), "columns": list(self.columns)}
 
     @classmethod
     def from_json(cls, fields: object) -> "KeyRule":
-        if not isinstance(fields, dict) or fields.get("version") != 1:
-            raise FormatError("the catalog's key rule is of an unknown version; upgrade wpir")
-        columns, key_column = fields.get("columns"), fields.get("key_column")
-        ignore_case = fields.get("ignore_case")
-        if not (
-            isinstance(columns, list)
-            and all(isinstance(column, str) for column in columns)
-            and len(set(columns)) == len(columns)
-            and isinstance(key_column, str)
-            and key_column in columns
-            and isinstance(ignore_case, bool)
-        ):
-            raise FormatError("the catalog's key rule is malformed")
-        buckets = whole_number(fields, "buckets", "the key rule", 1, MAX_BUCKETS)
-        return cls(buckets, tuple(columns), key_column, ignore_case)
+        rule = _Rule.check(fields, "the catalog's key rule")
+        if len(set(rule.columns)) < len(rule.columns) or rule.key_column not in rule.columns:
+            raise FormatError("the catalog's key rule repeats a column, or lacks its key column")
+        return cls(rule.buckets, tuple(rule.columns), rule.key_column, rule.ignore_case)
 
 
 def _is_utf8(data: bytes) -> bool:

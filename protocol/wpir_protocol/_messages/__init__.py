@@ -1,7 +1,8 @@
 """What a client and a store's server say, and what the observer writes of it."""
 
-from ._info import Info, decode_info, encode_info
+from ._info import Info, decode_info
 from ._query import (
+    JSON_QUERIES,
     QUERY_HEADER_BYTES,
     QUERY_TYPE,
     Query,
@@ -9,4 +10,4 @@ from ._query import (
     decode_json_query,
     encode_query,
 )
-from ._record import Record, decode_record, encode_record, encode_records
+from ._record import Record, decode_record, encode_record

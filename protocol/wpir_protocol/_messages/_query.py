@@ -3,12 +3,13 @@
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from .._catalog import MAX_FILES, is_catalog_id
-from .._common import FormatError, Problem, UsageError, load_object
+from .._catalog import MAX_FILES, CatalogId
+from .._common import FormatError, Model, Problem, UsageError, Version, load_object
 
 QUERY_TYPE = "application/vnd.wpir.query"
 
@@ -23,6 +24,25 @@ _EMPTY = "the query is empty; ask for at least one file"
 class Query(NamedTuple):
     catalog: str
     indices: Sequence[int]
+
+
+class _ByIndices(Model, extra="forbid", title="Indices"):
+    version: Version = _VERSION
+    catalog: CatalogId
+    indices: list[Annotated[int, Field(ge=0, lt=MAX_FILES)]] = Field(
+        min_length=1, fail_fast=True, description="a strictly ascending list of whole numbers"
+    )
+
+
+class _ByIndicator(Model, extra="forbid", title="Indicator"):
+    version: Version = _VERSION
+    catalog: CatalogId
+    indicator: list[Annotated[int, Field(ge=0, le=1)]] = Field(
+        min_length=1, fail_fast=True, description="a list with a 0 or 1 for each file"
+    )
+
+
+JSON_QUERIES = (_ByIndices, _ByIndicator)
 
 
 def encode_query(catalog: str, files: int, indices: Sequence[int]) -> bytes:
@@ -61,35 +81,20 @@ def decode_json_query(body: bytes, files_in: Callable[[str], int], max_files: in
         raise _malformed('send {"catalog": ID, "indices": [1, 2]}, with whole numbers in the list')
     try:
         fields = load_object(body, "the query")
+        query = (_ByIndicator if "indicator" in fields else _ByIndices).check(fields, "the query")
     except FormatError as error:
-        raise _malformed(f'{error}; send {{"catalog": ID, "indices": [1, 2]}}') from error
-    version = fields.pop("version", _VERSION)
-    if type(version) is not int or version != _VERSION:
-        raise _malformed(f'"version" must be {_VERSION}, or left out')
-    catalog = fields.pop("catalog", None)
-    if not is_catalog_id(catalog):
-        raise _malformed('"catalog" must be the 64 lower-case hex digits that /v1/info gives')
-    if fields.keys() not in ({"indices"}, {"indicator"}):
-        raise _malformed('beside "catalog", send either "indices" or "indicator", and no more')
-    form, values = fields.popitem()
-    if not isinstance(values, list) or not set(map(type, values)) <= {int}:
-        raise _malformed(f'"{form}" must be a list of whole numbers')
+        raise _malformed(f'{error}. Send {{"catalog": ID, "indices": [1, 2]}}') from error
     # What no catalog could allow is refused first: a newer catalog would not help.
-    if form == "indicator":
-        if not set(values) <= {0, 1}:
-            raise _malformed('"indicator" must hold a 0 or 1 for each file')
-        stated_files, values = len(values), [index for index, bit in enumerate(values) if bit]
-    elif not _ascends(values):
+    if isinstance(query, _ByIndicator):
+        if not (indices := [index for index, bit in enumerate(query.indicator) if bit]):
+            raise _malformed(_EMPTY)
+    elif not _ascends(indices := query.indices):
         raise _malformed('"indices" must be strictly ascending; sort them and drop repeats')
-    if not values:
-        raise _malformed(_EMPTY)
-    if values[0] < 0 or values[-1] >= MAX_FILES:
-        raise _malformed("an index is out of range; files are numbered from 0")
-    files = files_in(catalog)
-    if form == "indicator" and stated_files != files:
+    files = files_in(query.catalog)
+    if isinstance(query, _ByIndicator) and len(query.indicator) != files:
         raise _malformed(f'"indicator" must hold a 0 or 1 for each of the {files} files')
-    _check_count(len(values), max_files)
-    return Query(catalog, _checked(values, files))
+    _check_count(len(indices), max_files)
+    return Query(query.catalog, _checked(indices, files))
 
 
 def _encode_gaps(indices: Sequence[int]) -> bytes:

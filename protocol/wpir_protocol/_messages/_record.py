@@ -1,14 +1,14 @@
 """One line of the observer's log."""
 
-import json
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
-from .._catalog import MAX_FILES, is_catalog_id
-from .._common import FormatError, load_object, whole_number
+from pydantic import Field
+from pydantic_core import to_json
+
+from .._catalog import CatalogId, FileCount
+from .._common import OR_DEFAULT, FormatError, Model, Version, load_object
 from ._query import _ascends
-
-_VERSION = 1
 
 
 class Record(NamedTuple):
@@ -20,35 +20,24 @@ class Record(NamedTuple):
     time: int | None = None
 
 
+class _Line(Model):
+    version: Version = 1
+    catalog: CatalogId
+    files: FileCount
+    query: list[int] = Field(min_length=1, fail_fast=True, description="a list of indices")
+    time: Annotated[int | None, OR_DEFAULT] = None
+
+
 def encode_record(record: Record) -> bytes:
-    fields = {"version": _VERSION, **record._asdict(), "query": list(record.query)}
-    return json.dumps(fields, separators=(",", ":")).encode() + b"\n"
-
-
-def encode_records(queries: Iterable[tuple[str, int, Sequence[int]]], time: int) -> bytes:
-    """What `encode_record` gives for each (catalog, files, query), joined, in far less time."""
-    import pydantic_core  # only servers come here, and clients start faster without it
-
-    line = b'{"version":%d,"catalog":"%%b","files":%%d,"query":%%b,"time":%d}\n' % (_VERSION, time)
-    to_json = pydantic_core.to_json
-    return b"".join([line % (id_.encode(), files, to_json(query)) for id_, files, query in queries])
+    # Not through the model, which would check again what a server has just checked.
+    catalog, files, query, time = record
+    line = {"version": 1, "catalog": catalog, "files": files, "query": list(query), "time": time}
+    return to_json(line) + b"\n"
 
 
 def decode_record(line: bytes | str) -> Record:
     """Fields that we do not know are passed over, so that later versions can add some."""
-    fields = load_object(line, "the record")
-    if fields.get("version", _VERSION) != _VERSION:
-        raise FormatError(f"the record is not of version {_VERSION}; upgrade wpir")
-    catalog, query, time = fields.get("catalog"), fields.get("query"), fields.get("time")
-    if not is_catalog_id(catalog):
-        raise FormatError('the record needs "catalog", an id of 64 hex digits')
-    files = whole_number(fields, "files", "the record", 1, MAX_FILES)
-    if not (
-        isinstance(query, list)
-        and set(map(type, query)) == {int}
-        and query[0] >= 0
-        and query[-1] < files
-        and _ascends(query)
-    ):
-        raise FormatError(f'the record needs "query", ascending indices from 0 to {files - 1}')
-    return Record(catalog, files, query, time if type(time) is int else None)
+    said = _Line.check(load_object(line, "the record"), "the record")
+    if said.query[0] < 0 or said.query[-1] >= said.files or not _ascends(said.query):
+        raise FormatError(f'the record needs "query", ascending indices from 0 to {said.files - 1}')
+    return Record(said.catalog, said.files, said.query, said.time)

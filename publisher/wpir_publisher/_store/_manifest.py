@@ -6,9 +6,11 @@ import re
 import secrets
 from typing import NamedTuple
 
+from pydantic import Field
+
 from wpir_protocol import FormatError
-from wpir_protocol._catalog import MAX_FILES, is_catalog_id
-from wpir_protocol._common import load_object, whole_number
+from wpir_protocol._catalog import CatalogId, FileCount
+from wpir_protocol._common import Model, Version, load_object
 
 from ._errors import DamagedStoreError, StoreError
 
@@ -49,6 +51,21 @@ class Manifest(NamedTuple):
         return {name for s in self.snapshots for name in (s.pack_object, s.catalog_object)}
 
 
+class _Listing(Model):
+    catalog: CatalogId
+    stem: str = Field(pattern=f"^{_STEM}$")
+    files: FileCount
+    bytes: int = Field(ge=0, le=_LARGEST)
+
+
+class _Manifest(Model):
+    version: Version
+    generation: int = Field(ge=1, le=_LARGEST, description="a whole number, 1 or more")
+    snapshots: list[_Listing] = Field(
+        min_length=1, description="a list in which each has a catalog, a stem, files and bytes"
+    )
+
+
 def new_stem(generation: int) -> str:
     """A name that no other writer picks, for objects that only this generation can publish."""
     return f"{generation:08d}-{secrets.token_hex(8)}"
@@ -61,21 +78,15 @@ def generation_of(name: str) -> int | None:
 
 
 def encode_manifest(manifest: Manifest) -> bytes:
-    return _sealed(
-        {
-            "version": _VERSION,
-            "generation": manifest.generation,
-            "snapshots": [listing._asdict() for listing in manifest.snapshots],
-        }
-    )
+    snapshots = [listing._asdict() for listing in manifest.snapshots]
+    return _sealed({"version": _VERSION, "generation": manifest.generation, "snapshots": snapshots})
 
 
 def decode_manifest(data: bytes, store: str) -> Manifest:
     where = f"{store}/{MANIFEST}"
     try:
         fields = load_object(data, "it")
-        version = whole_number(fields, "version", "it", 1, _LARGEST)
-        if version > _VERSION:
+        if isinstance(version := fields.get("version"), int) and version > _VERSION:
             raise StoreError(
                 f"{where} has format {version}, which is newer than this wpir reads "
                 f"({_VERSION}); upgrade wpir"
@@ -83,11 +94,8 @@ def decode_manifest(data: bytes, store: str) -> Manifest:
         fields.pop("checksum", None)
         if _sealed(fields) != data:
             raise FormatError("it does not match its checksum")
-        snapshots = fields.get("snapshots")
-        if not isinstance(snapshots, list) or not snapshots:
-            raise FormatError("it lists no snapshot")
-        generation = whole_number(fields, "generation", "it", 1, _LARGEST)
-        return Manifest(generation, tuple(map(_listing, snapshots)))
+        said = _Manifest.check(fields, "it")
+        return Manifest(said.generation, tuple(Listing(**dict(s)) for s in said.snapshots))
     except FormatError as error:
         raise DamagedStoreError(
             f"{where} is damaged: {error}. Restore it, or delete it and pack again"
@@ -97,13 +105,3 @@ def decode_manifest(data: bytes, store: str) -> Manifest:
 def _sealed(fields: dict[str, object]) -> bytes:
     checksum = hashlib.sha256(json.dumps(fields, separators=(",", ":")).encode()).hexdigest()
     return json.dumps({**fields, "checksum": checksum}, indent=2).encode() + b"\n"
-
-
-def _listing(fields: object) -> Listing:
-    if not isinstance(fields, dict):
-        raise FormatError("a snapshot is not an object")
-    catalog, stem = fields.get("catalog"), fields.get("stem")
-    if not (is_catalog_id(catalog) and isinstance(stem, str) and re.fullmatch(_STEM, stem)):
-        raise FormatError("a snapshot has no valid name")
-    files = whole_number(fields, "files", "a snapshot", 1, MAX_FILES)
-    return Listing(catalog, stem, files, whole_number(fields, "bytes", "a snapshot", 0, _LARGEST))

@@ -15,7 +15,7 @@ from starlette.types import Receive, Scope, Send
 from wpir_protocol import Problem
 from wpir_protocol._catalog import CATALOG_TYPE, is_catalog_id
 from wpir_protocol._common import PROBLEM_TYPE, StrPath
-from wpir_protocol._messages import Info, encode_info
+from wpir_protocol._messages import Info
 
 from .._blobs import Ranges
 from . import _openapi
@@ -91,7 +91,8 @@ def _add_protocol_routes(router: APIRouter, service: Service) -> None:
     async def info() -> Response:
         """The id of the current catalog, its number of files, and the server's limits."""
         listing = service.shelf.current.listing
-        body = encode_info(Info(listing.catalog, listing.files, asdict(service.limits)))
+        limits = asdict(service.limits)
+        body = Info(catalog=listing.catalog, files=listing.files, limits=limits).encode()
         return Response(body, headers=_NO_STORE, media_type="application/json")
 
     @router.get(

@@ -11,9 +11,8 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from wpir_protocol import UsageError
+from wpir_protocol import Record, UsageError, encode_record
 from wpir_protocol._common import StrPath
-from wpir_protocol._messages import encode_records
 
 from ._metrics import OBSERVER_ERRORS, OBSERVER_LOST, OBSERVER_RECORDS, Metrics
 
@@ -31,7 +30,7 @@ class Observer:
         self._folder = Path(folder)
         self._rotate_bytes = rotate_bytes
         self._metrics = metrics
-        self._pending: list[tuple[str, int, Sequence[int]]] = []
+        self._pending: list[Record] = []
         self._file: int | None = None
         self._next_complaint = 0.0
         try:
@@ -46,7 +45,7 @@ class Observer:
         """The queries of one turn of the event loop are written together, at its end."""
         if not self._pending:
             asyncio.get_running_loop().call_soon(self.flush)
-        self._pending.append((catalog, files, indices))
+        self._pending.append(Record(catalog, files, indices, int(time.time())))
         if len(indices) > _LARGE_QUERY_FILES:
             self.flush()
 
@@ -55,7 +54,7 @@ class Observer:
         if not queries:
             return
         try:
-            self._append(encode_records(queries, int(time.time())))
+            self._append(b"".join(map(encode_record, queries)))
         except OSError as error:
             self._metrics.add(OBSERVER_ERRORS)
             self._metrics.add(OBSERVER_LOST, len(queries))

@@ -6,8 +6,6 @@ import pytest
 
 from tests.support.servers import running_server, wait_for
 from tests.support.talk import Line, ask, contents, metrics, put
-from wpir_protocol import Record, encode_record
-from wpir_protocol._messages._record import encode_records
 
 FILES = contents(*range(50), 1 << 20)
 
@@ -15,11 +13,6 @@ FILES = contents(*range(50), 1 << 20)
 def records(folder) -> list[dict]:
     paths = sorted(folder.glob("*.jsonl"))
     return [json.loads(line) for path in paths for line in path.read_bytes().splitlines()]
-
-
-def test_a_batch_of_records_is_the_single_records_joined():
-    queries = [("a" * 64, 9, [0]), ("b" * 64, 1 << 31, [5, 1 << 30])]
-    assert encode_records(queries, 7) == b"".join(encode_record(Record(*q, 7)) for q in queries)
 
 
 def test_each_answered_query_is_logged_once_in_order_with_nothing_else(tmp_path):
