@@ -25,7 +25,7 @@ class Model(BaseModel):
     """A field's description says what it must be, in errors and in the OpenAPI description."""
 
     # A command builds only the validators that it uses.
-    model_config = ConfigDict(strict=True, defer_build=True)
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
     @classmethod
     def check(cls, fields: object, what: str) -> Self:

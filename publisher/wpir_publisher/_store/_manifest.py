@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import secrets
-from typing import NamedTuple
 
 from pydantic import Field
 
@@ -23,13 +22,13 @@ _STEM = r"([0-9]{8,19})-[0-9a-f]{16}"
 _OBJECT = re.compile(rf"{OBJECTS}/{_STEM}\.(?:pack|catalog)")
 
 
-class Listing(NamedTuple):
+class Listing(Model):
     """What the manifest says of one snapshot."""
 
-    catalog: str
-    stem: str
-    files: int
-    bytes: int
+    catalog: CatalogId
+    stem: str = Field(pattern=f"^{_STEM}$")
+    files: FileCount
+    bytes: int = Field(ge=0, le=_LARGEST)
 
     @property
     def pack_object(self) -> str:
@@ -40,30 +39,16 @@ class Listing(NamedTuple):
         return f"{OBJECTS}/{self.stem}.catalog"
 
 
-class Manifest(NamedTuple):
+class Manifest(Model):
     """`generation` grows with every write. The current snapshot is the first."""
 
-    generation: int = 0
-    snapshots: tuple[Listing, ...] = ()
+    version: Version = _VERSION
+    generation: int = Field(ge=1, le=_LARGEST, description="a whole number, 1 or more")
+    snapshots: list[Listing] = Field(min_length=1, description="a list of valid snapshots")
 
     @property
     def objects(self) -> set[str]:
         return {name for s in self.snapshots for name in (s.pack_object, s.catalog_object)}
-
-
-class _Listing(Model):
-    catalog: CatalogId
-    stem: str = Field(pattern=f"^{_STEM}$")
-    files: FileCount
-    bytes: int = Field(ge=0, le=_LARGEST)
-
-
-class _Manifest(Model):
-    version: Version
-    generation: int = Field(ge=1, le=_LARGEST, description="a whole number, 1 or more")
-    snapshots: list[_Listing] = Field(
-        min_length=1, description="a list in which each has a catalog, a stem, files and bytes"
-    )
 
 
 def new_stem(generation: int) -> str:
@@ -78,8 +63,7 @@ def generation_of(name: str) -> int | None:
 
 
 def encode_manifest(manifest: Manifest) -> bytes:
-    snapshots = [listing._asdict() for listing in manifest.snapshots]
-    return _sealed({"version": _VERSION, "generation": manifest.generation, "snapshots": snapshots})
+    return _sealed(manifest.model_dump())
 
 
 def decode_manifest(data: bytes, store: str) -> Manifest:
@@ -94,8 +78,7 @@ def decode_manifest(data: bytes, store: str) -> Manifest:
         fields.pop("checksum", None)
         if _sealed(fields) != data:
             raise FormatError("it does not match its checksum")
-        said = _Manifest.check(fields, "it")
-        return Manifest(said.generation, tuple(Listing(**dict(s)) for s in said.snapshots))
+        return Manifest.check(fields, "it")
     except FormatError as error:
         raise DamagedStoreError(
             f"{where} is damaged: {error}. Restore it, or delete it and pack again"

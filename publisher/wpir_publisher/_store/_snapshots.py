@@ -63,7 +63,9 @@ def add_snapshot(
                 figures = match_popularity([*map(decode_name, names)], popularity)
             encoded = encode_catalog(names, sizes, digests, figures, keys)
             catalog.write(encoded)
-            listing = Listing(catalog_id(encoded), "", len(names), sum(sizes))
+            listing = Listing(
+                catalog=catalog_id(encoded), stem=new_stem(0), files=len(names), bytes=sum(sizes)
+            )
             changed = _commit(target, listing, pack, catalog, keep)
     return Packed(listing.catalog, listing.files, listing.bytes, changed)
 
@@ -118,13 +120,13 @@ def _commit(store: Store, new: Listing, pack: IO[bytes], catalog: IO[bytes], kee
         ):
             new = twin
         else:
-            new = new._replace(stem=new_stem(generation))
+            new = new.model_copy(update={"stem": new_stem(generation)})
             store.put(new.pack_object, pack)
             store.put(new.catalog_object, catalog)
-        snapshots = (new, *(s for s in old.snapshots if s is not twin))[:keep]
+        snapshots = [new, *(s for s in old.snapshots if s is not twin)][:keep]
         if snapshots == old.snapshots and not _unlisted(store, old):
             return False
-        manifest = Manifest(generation, snapshots)
+        manifest = Manifest(generation=generation, snapshots=snapshots)
         if store.swap_manifest(encode_manifest(manifest), tag):
             _sweep(store, manifest)
             return snapshots[:1] != old.snapshots[:1]
@@ -132,8 +134,9 @@ def _commit(store: Store, new: Listing, pack: IO[bytes], catalog: IO[bytes], kee
 
 
 def _read(store: Store) -> tuple[Manifest, str | None]:
-    found = store.read_manifest()
-    return (decode_manifest(found[0], store.location), found[1]) if found else (Manifest(), None)
+    if found := store.read_manifest():
+        return decode_manifest(found[0], store.location), found[1]
+    return Manifest.model_construct(generation=0, snapshots=[]), None
 
 
 def _holds(store: Store, name: str, spool: IO[bytes]) -> bool:

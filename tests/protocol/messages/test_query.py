@@ -1,5 +1,6 @@
 import json
 import random
+import tracemalloc
 
 import pytest
 from hypothesis import given
@@ -129,3 +130,41 @@ def test_any_bytes_give_a_valid_set_or_a_problem(head, rest):
         assert indices == sorted(set(indices))
         assert 0 < len(indices) <= 8
         assert set(indices) <= set(range(40))
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({}, '"indices".*missing'),
+        ({"indices": []}, '"indices".*empty'),
+        ({"indices": [-1]}, '"indices".*out of range'),
+        ({"indices": [1.0]}, '"indices".*whole numbers'),
+        ({"indices": [2, 1]}, "sort them"),
+        ({"indicator": [0, 2, 0]}, '"indicator".*0 or 1'),
+        ({"indices": [1], "<b>": 1}, 'may hold only "version", "catalog", "indices"\\.'),
+        ({"indices": [1], "version": True}, '"version"'),
+        ({"indices": [1], "catalog": ID + "\n"}, '"catalog".*64 lower-case hex'),
+    ],
+    ids=str,
+)
+def test_a_json_refusal_names_its_cause(fields, cause):
+    with pytest.raises(Problem, match=cause):
+        decode_json({"catalog": ID, **fields})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_json_as_windows_tools_save_it(encoding):
+    body = json.dumps({"catalog": ID, "indices": [1]}).encode(encoding)
+    assert decode_json_query(body, lambda _: 3, 9) == (ID, [1])
+
+
+@pytest.mark.parametrize("item", [b"[]", b'""', b"{}", b"true", b"-1"])
+def test_a_hostile_json_query_takes_little_memory(item):
+    body = b'{"catalog": "%b", "indices": [%b1]}' % (ID.encode(), (item + b",") * 100_000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(Problem):
+            decode_json_query(body, lambda _: 3, 9)
+        assert tracemalloc.get_traced_memory()[1] < 10 * len(body)
+    finally:
+        tracemalloc.stop()

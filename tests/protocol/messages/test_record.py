@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wpir_protocol import FormatError, Problem, Record, decode_record, encode_record
+from wpir_protocol._messages import decode_info
 
 ID = "cd" * 32
 GOOD = {"catalog": ID, "files": 9, "query": [1, 8]}
@@ -49,3 +50,18 @@ def test_a_problem_survives_the_wire_and_a_proxy_page_does_not_crash():
     sent = Problem(413, "limit", "too many", limit="max_files")
     assert vars(Problem.decode(413, sent.encode())) == vars(sent)
     assert Problem.decode(502, b"<html>" + b"[" * 100_000).detail == ""
+
+
+def test_what_a_reader_can_do_without_may_be_wrong():
+    assert decode_record(json.dumps({**GOOD, "time": "noon"})).time is None
+    assert Problem.decode(502, b'{"status": "502", "code": 7, "detail": "down"}').detail == "down"
+    for limits, expected in [
+        ({"a": 1, "b": True, "c": "2"}, {"a": 1}),
+        (7, {}),
+    ]:
+        assert decode_info(json.dumps({**GOOD, "limits": limits}).encode()).limits == expected
+
+
+def test_the_bytes_of_a_record():
+    expected = '{"version":1,"catalog":"ID","files":9,"query":[1,2],"time":7}\n'
+    assert encode_record(Record(ID, 9, range(1, 3), 7)).decode() == expected.replace("ID", ID)
