@@ -4,11 +4,11 @@ import signal
 import sys
 import tempfile
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from wpir_protocol import UsageError
 from wpir_protocol._common import counted
@@ -24,6 +24,7 @@ def _option(name: str, metavar: str, meaning: str) -> Any:
 
 
 def serve(
+    context: Context,
     source: Annotated[
         str,
         Argument(
@@ -78,27 +79,9 @@ def serve(
     from wpir_server._runtime import Settings, listen
     from wpir_server._runtime import serve as run
 
-    given: dict[str, Any] = {
-        "max_body_bytes": max_body_bytes,
-        "max_files": max_files,
-        "max_answer_bytes": max_answer_bytes,
-        "request_timeout": request_timeout,
-        "max_connections": max_connections,
-        "max_buffered_bytes": max_buffered_bytes,
-        "stall_timeout": stall_timeout,
-    }
+    limits = Limits(**_given(Limits, context))
     settings = Settings(
-        source,
-        host=host,
-        port=port,
-        workers=workers,
-        observe=observe,
-        rotate_bytes=rotate_bytes,
-        token=read_token(token_file),
-        tls_cert=tls_cert,
-        tls_key=tls_key,
-        shutdown_timeout=shutdown_timeout,
-        limits=Limits(**{name: value for name, value in given.items() if value is not None}),
+        source, token=read_token(token_file), limits=limits, **_given(Settings, context)
     )
 
     def ready(url: str, listing: Listing) -> None:
@@ -120,6 +103,12 @@ def serve(
             note_left_out(packed)
             settings = replace(settings, store=store)
         run(settings, listener, ready)
+
+
+def _given(settings: type, context: Context) -> dict[str, Any]:
+    """The options that have the names of this dataclass's fields."""
+    names = {field.name for field in fields(settings)}
+    return {name: v for name, v in context.params.items() if name in names and v is not None}
 
 
 def _is_plain_folder(source: str) -> bool:

@@ -9,9 +9,10 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import accumulate
 from multiprocessing.sharedctypes import RawArray
+from types import SimpleNamespace
 from typing import TypeAlias
 
-from prometheus_client import CollectorRegistry, Metric, generate_latest
+from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
 Table: TypeAlias = "ctypes.Array[ctypes.c_double]"
@@ -26,22 +27,12 @@ _COUNTERS = {
     "observer_lost_records": "Queries that the observer could not write.",
     "observer_errors": "Failed writes of the observer.",
 }
-(
-    QUERIES,
-    QUERY_FILES,
-    ANSWER_BYTES,
-    ANSWERS_CUT,
-    STORE_ERRORS,
-    OBSERVER_RECORDS,
-    OBSERVER_LOST,
-    OBSERVER_ERRORS,
-    CONNECTIONS,
-    _SECONDS,
-    _FIRST_BUCKET,
-) = range(len(_COUNTERS) + 3)
+QUERIES, QUERY_FILES, ANSWER_BYTES, ANSWERS_CUT, STORE_ERRORS = range(5)
+OBSERVER_RECORDS, OBSERVER_LOST, OBSERVER_ERRORS = range(5, len(_COUNTERS))
+CONNECTIONS, _SECONDS, _FIRST_BUCKET = range(len(_COUNTERS), len(_COUNTERS) + 3)
 _BUCKETS = (0.0001, 0.001, 0.01, 0.1, 1.0, 10.0, 100.0)
 _FIRST_STATUS = _FIRST_BUCKET + len(_BUCKETS) + 1
-_STATUSES = (400, 401, 404, 405, 408, 410, 413, 431, 503)
+_STATUSES = (400, 401, 404, 405, 408, 410, 412, 413, 431, 503)
 _COLUMNS = _FIRST_STATUS + len(_STATUSES)
 
 
@@ -78,9 +69,7 @@ class Metrics:
             self._row[_FIRST_STATUS + _STATUSES.index(status)] += 1
 
     def render(self, files: int, snapshots: int) -> bytes:
-        registry = CollectorRegistry()
-        registry.register(_Scrape([*self._families(files, snapshots)]))
-        return generate_latest(registry)
+        return generate_latest(SimpleNamespace(collect=lambda: self._families(files, snapshots)))
 
     def _families(self, files: int, snapshots: int) -> Iterator[Metric]:
         for column, (name, meaning) in enumerate(_COUNTERS.items()):
@@ -99,11 +88,3 @@ class Metrics:
         yield GaugeMetricFamily("wpir_connections", "Open connections.", self.total(CONNECTIONS))
         yield GaugeMetricFamily("wpir_catalog_files", "Files in the current catalog.", files)
         yield GaugeMetricFamily("wpir_snapshots", "Snapshots that can be queried.", snapshots)
-
-
-class _Scrape:
-    def __init__(self, families: list[Metric]) -> None:
-        self._families = families
-
-    def collect(self) -> list[Metric]:
-        return self._families

@@ -4,8 +4,8 @@ import asyncio
 import logging
 import mmap
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
+from time import monotonic
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from .._blobs import Blob, FileBlob, Offsets, ReadAhead, open_blob
 _log = logging.getLogger("wpir")
 
 _POLL_SECONDS = 0.5
+# A request waits this long for a routine look. A store that hangs must not hold up the rest.
+_PATIENCE_SECONDS = 2.0
 # Queries for unknown catalogs each ask for a look at the store. This caps how often it happens.
 _PAUSE_SECONDS = 0.02
 # A snapshot up to this size is hashed whole at start, which takes about a tenth of a second.
@@ -48,47 +50,60 @@ class Shelf:
         self._store = store
         self._on_failure = on_failure
         self._read_ahead = ReadAhead()
-        self._last_failure = ""
-        self._next_look: asyncio.Future[bool] | None = None
-        self._asked = asyncio.Event()
+        self._is_watched = self._is_failing = False
+        self._look: asyncio.Task[None] | None = None
+        # When the latest look began, and the latest that has ended.
+        self._began = self._seen = monotonic()
         self.snapshots: dict[str, Snapshot] = {}
         self._adopt(self._load(at_start=True))
 
     async def watch(self) -> None:
         """Follow the store, until cancelled. While it fails, the open snapshots are served."""
-        while True:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._asked.wait(), _POLL_SECONDS)
-            self._asked.clear()
-            waiting, self._next_look = self._next_look, None
-            reached = await self._look()
-            if waiting:
-                waiting.set_result(reached)
-            await asyncio.sleep(_PAUSE_SECONDS)
+        self._is_watched = True
+        try:
+            while True:
+                await asyncio.sleep(_POLL_SECONDS)
+                await self.refresh()
+        finally:
+            self._is_watched = False
+
+    async def catch_up(self) -> None:
+        """Where no lifespan runs `watch`, the requests follow the store."""
+        if not self._is_watched and monotonic() - self._seen > _POLL_SECONDS:
+            look = self._running_look()
+            await asyncio.wait([look], timeout=self._began + _PATIENCE_SECONDS - monotonic())
 
     async def refresh(self) -> bool:
         """Wait for a look at the store that begins after this call. False if it failed."""
-        if self._next_look is None:
-            self._next_look = asyncio.get_running_loop().create_future()
-            self._asked.set()
-        return await asyncio.shield(self._next_look)
+        asked = monotonic()
+        while self._seen < asked:
+            await asyncio.shield(self._running_look())
+        return not self._is_failing
 
-    async def _look(self) -> bool:
+    def _running_look(self) -> asyncio.Task[None]:
+        look = self._look
+        if look is None or look.done() or look.get_loop() is not asyncio.get_running_loop():
+            self._began = max(monotonic(), self._seen + _PAUSE_SECONDS)
+            look = self._look = asyncio.create_task(self._look_at(self._began))
+        return look
+
+    async def _look_at(self, began: float) -> None:
+        await asyncio.sleep(began - monotonic())
         try:
             snapshots = await asyncio.to_thread(self._load)
         except (WpirError, OSError) as error:
             self._on_failure()
-            if not self._last_failure:
+            if not self._is_failing:
                 _log.error("%s (still serving the snapshots that are open)", error)
-            self._last_failure = str(error)
-            return False
-        if self._last_failure:
-            _log.info("the store is readable again")
-            self._last_failure = ""
-        if (newest := snapshots[0].listing) != self.current.listing:
-            _log.info("now serving catalog %s, of %d files", newest.catalog[:12], newest.files)
-        self._adopt(snapshots)
-        return True
+            self._is_failing = True
+        else:
+            if self._is_failing:
+                _log.info("the store is readable again")
+            if (newest := snapshots[0].listing) != self.current.listing:
+                _log.info("now serving catalog %s, of %d files", newest.catalog[:12], newest.files)
+            self._is_failing = False
+            self._adopt(snapshots)
+        self._seen = began
 
     def _adopt(self, snapshots: list[Snapshot]) -> None:
         self.current: Snapshot = snapshots[0]

@@ -1,6 +1,7 @@
-"""Reading an answer's bytes without making the event loop wait."""
+"""Reading and sending an answer's bytes without making the event loop wait."""
 
 from ._blob import Blob, open_blob
-from ._file_blob import BATCH_BYTES, BATCH_RANGES, FileBlob
+from ._file_blob import BATCH_RANGES, FileBlob
 from ._ranges import Offsets, Ranges
 from ._s3_blob import ReadAhead
+from ._wire import Wire

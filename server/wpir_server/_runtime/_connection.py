@@ -13,8 +13,8 @@ from uvicorn.protocols.http.httptools_impl import (
 
 from wpir_protocol import Problem
 
-from .._app import CONNECTIONS, MAX_HEAD_BYTES, WIRE, Service, problem_headers
-from ._wire import UvicornWire
+from .._app import CONNECTIONS, MAX_HEAD_BYTES, WIRE, Service, refusal
+from .._blobs import Wire
 
 _MAX_HEADERS = 100
 _MAX_PIPELINED_REQUESTS, _MAX_PIPELINED_BYTES = 32, 128 << 10
@@ -126,7 +126,7 @@ class LimitedConnection(HttpToolsProtocol):
 
     def _start_asgi_task(self, cycle: RequestResponseCycle, app: Any) -> None:
         self._running = cycle
-        cycle.scope[WIRE] = UvicornWire(cycle)  # type: ignore[literal-required]
+        cycle.scope[WIRE] = Wire(cycle)  # type: ignore[literal-required]
         super()._start_asgi_task(cycle, app)
 
     def _without_upgrade(self) -> bytes:
@@ -175,13 +175,11 @@ class LimitedConnection(HttpToolsProtocol):
         cycle = self.cycle if self.is_reading_request else None
         if cycle and cycle.scope["headers"] is self.headers and cycle.response_complete:
             return  # it has had its response
-        self.service.metrics.refused(problem.status)
-        body = problem.encode()
-        headers = [*self.server_state.default_headers, *problem_headers(problem)]
-        head = b"".join([STATUS_LINE[problem.status], *(b"%b: %b\r\n" % pair for pair in headers)])
-        self.transport.write(
-            b"%bcontent-length: %d\r\nconnection: close\r\n\r\n%b" % (head, len(body), body)
-        )
+        response = refusal(self.service, problem, connection="close")
+        fields = [
+            b"%b: %b\r\n" % f for f in self.server_state.default_headers + response.raw_headers
+        ]
+        self.transport.writelines([STATUS_LINE[problem.status], *fields, b"\r\n", response.body])
         if self.transport.can_write_eof():
             self.transport.write_eof()
 

@@ -1,20 +1,20 @@
-"""Answering a small query straight from the parser's callback.
+"""The one fast path: answering an ordinary query from the parser's callback, without FastAPI.
 
-A task, a scope and two writes cost as much as the answer itself. So an ordinary query is held
-back from ASGI until its body is here, and goes to the same `Service.answer` as any other. All
-that is unusual, every refusal included, then takes the ordinary way.
+A task, a scope and two writes cost as much as a small answer. So a query is held back from ASGI
+until its body is here, and goes to the same `Service.answer` as any other. All that is unusual,
+every refusal included, takes the route.
 """
 
 from time import monotonic
 from typing import Any
 
-from .._app import ANSWER, ANSWER_HEADERS, MAX_HEAD_BYTES, QUERY_PATH, Service, Stream
+from .._app import ANSWER_HEADERS, MAX_HEAD_BYTES, QUERY_PATH, AnswerResponse, Service, Stream
 from ._connection import LimitedConnection
 
 _URL = QUERY_PATH.encode()
 _MAX_BODY_BYTES = 4096
-_HEAD = b"HTTP/1.1 200 OK\r\n%b: %b\r\n" + b"".join(b"%b: %b\r\n" % h for h in ANSWER_HEADERS)
-_HEAD += b"content-length: %d\r\n\r\n"
+_FIELDS = "".join(f"{name}: {value}\r\n" for name, value in ANSWER_HEADERS.items()).encode()
+_HEAD = b"HTTP/1.1 200 OK\r\n%b: %b\r\n" + _FIELDS + b"content-length: %d\r\n\r\n"
 
 
 class ShortcutConnection(LimitedConnection):
@@ -33,7 +33,7 @@ class ShortcutConnection(LimitedConnection):
             and parser.get_method() == b"POST"
             and parser.get_http_version() == "1.1"
             and parser.should_keep_alive()
-            and not (b"expect" in fields or parser.should_upgrade())
+            and not (b"expect" in fields or b"if-match" in fields or parser.should_upgrade())
             and self.service.admits(self.headers)
         ):
             self._held_body, self._content_type = b"", fields.get(b"content-type", b"")
@@ -57,10 +57,12 @@ class ShortcutConnection(LimitedConnection):
                 self.waiting_since = now = monotonic()
                 self.service.metrics.answered(now - began)
                 return
-            super().on_headers_complete()
-            super().on_body(body)
+            app = self.app
             if answer is not None:
-                self.scope[ANSWER] = answer  # type: ignore[literal-required]
+                self.app = AnswerResponse(self.service, answer, ANSWER_HEADERS)
+            super().on_headers_complete()  # starts `self.app` on this request
+            self.app = app
+            super().on_body(body)
         super().on_message_complete()
 
     def _try_answering(self, body: bytes) -> bytes | Stream | None:
@@ -68,5 +70,5 @@ class ShortcutConnection(LimitedConnection):
             return None
         try:
             return self.service.answer(body, self._content_type)
-        except Exception:  # the ordinary way meets it again, and reports it
+        except Exception:  # the route meets it again, and reports it
             return None

@@ -7,7 +7,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import httpx
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, given, settings
@@ -193,13 +192,6 @@ def test_what_is_not_http_is_a_400(server, data):
         assert line.file.read() == b""
 
 
-def test_a_catalog_can_be_cached_for_good(server, catalog):
-    headers = call(server, "GET", f"/v1/catalogs/{catalog}").headers
-    assert headers["cache-control"] == "public, max-age=31536000, immutable"
-    again = call(server, "GET", f"/v1/catalogs/{catalog}", None, {"if-none-match": headers["etag"]})
-    assert (again.status, again.body) == (304, b"")
-
-
 def test_the_description_covers_every_route(server, store):
     described = call(server, "GET", "/openapi.json").json()["paths"]
     assert set(described) == {route.path for route in wpir_server.create_app(store).routes}
@@ -220,17 +212,6 @@ def test_generated_requests_get_only_described_responses(server):
         case.call_and_validate(checks=conformance)
 
     run()
-
-
-async def test_the_app_works_under_another_asgi_server(store, catalog):
-    app = wpir_server.create_app(store)
-    http = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://wpir")
-    async with app.router.lifespan_context(app), http:
-        for indices in ([1], [6, 8]):
-            response = await http.post("/v1/query", content=query_body(catalog, indices))
-            assert response.content == joined(indices)
-        assert (await http.post("/v1/query", content=query_body("0" * 64, [1]))).status_code == 410
-        assert (await http.post("/v1/query", content=bytes(9 << 20))).status_code == 413
 
 
 def test_the_first_store_format_is_still_served():

@@ -11,7 +11,8 @@ from uvicorn.protocols.http.httptools_impl import RequestResponseCycle
 
 from wpir_publisher._store import DamagedStoreError, StoreError
 
-from .._blobs import BATCH_BYTES, BATCH_RANGES, FileBlob, Ranges
+from ._file_blob import BATCH_BYTES, BATCH_RANGES, FileBlob
+from ._ranges import Ranges
 
 # Below this, reading many ranges into one buffer is cheaper than a sendfile for each.
 _SENDFILE_BYTES = 16 << 10
@@ -19,7 +20,9 @@ _SENDFILE_BYTES = 16 << 10
 _TURN_BYTES = 2 << 20
 
 
-class UvicornWire:
+class Wire:
+    """More of uvicorn's connection than ASGI offers."""
+
     def __init__(self, cycle: RequestResponseCycle) -> None:
         self._cycle = cycle
         self._transport = cycle.transport
