@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
+from wpir_client._disk import write_whole
 from wpir_protocol import UsageError
 
 from .._terminal import say
@@ -28,7 +29,6 @@ def curve(
 ) -> None:
     """Draw the best possible rate against leakage."""
     from wpir_audit._report import curve_picture, curve_table
-    from wpir_client._disk import write_whole
 
     if min(files) < 2:
         raise UsageError(f"a curve needs --files of 2 or more, not {min(files)}")

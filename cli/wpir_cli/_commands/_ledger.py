@@ -1,15 +1,14 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from wpir_client._disk import Home
+from wpir_client._ledger import ServerReadings, forget_server, read_ledger
 from wpir_protocol import UsageError
 from wpir_protocol._common import counted
 
 from .._options import Json
 from .._terminal import say, show, show_json, show_table
-
-if TYPE_CHECKING:
-    from wpir_client._ledger import ServerReadings
 
 
 def ledger(
@@ -29,9 +28,6 @@ def ledger(
     as_json: Json = False,
 ) -> None:
     """Show what you have read, how well each file still hides, and the bits spent."""
-    from wpir_client._disk import Home
-    from wpir_client._ledger import forget_server, read_ledger
-
     home = Home.find()
     if forget and url is None:
         raise UsageError("--forget needs the server's URL")
@@ -59,7 +55,7 @@ def ledger(
         say(f"{home.ledger} {about}")
 
 
-def _show_server(server: "ServerReadings") -> None:
+def _show_server(server: ServerReadings) -> None:
     show(
         f"{', '.join(server.addresses)}: {server.spent:.2f} bits spent on "
         f"{counted(server.covers, 'distinct cover')}"

@@ -1,10 +1,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from wpir_client import Plan, Privacy, capacity_bound
 from wpir_protocol import UsageError
 from wpir_protocol._common import counted
 
@@ -12,9 +13,6 @@ from .._advice import advise, percent
 from .._groups import OwnPopularity, PrivacyOptions, ServerOptions, TableOptions, grouped
 from .._options import Json
 from .._terminal import human_bytes, show, show_json, show_table
-
-if TYPE_CHECKING:
-    from wpir_client import Plan, Privacy
 
 
 @grouped
@@ -36,8 +34,6 @@ def plan(
     server: ServerOptions,
 ) -> None:
     """Show what a target leaks and costs, under each scheme unless one is named."""
-    from wpir_client import Plan
-
     privacy = target.privacy()
     if [url, files, table].count(None) != 2:
         raise UsageError("plan for one thing: a server's URL, --files M or --table TABLE")
@@ -68,7 +64,7 @@ def plan(
     advise(plans[0])
 
 
-def _compare(make: Callable[["Privacy"], "Plan"], privacy: "Privacy") -> list["Plan"]:
+def _compare(make: Callable[[Privacy], Plan], privacy: Privacy) -> list[Plan]:
     """The plan that `get` would use, then the other schemes that the known figures allow."""
     chosen = make(privacy)
     if privacy.scheme or privacy.partitions:
@@ -84,7 +80,7 @@ def _compare(make: Callable[["Privacy"], "Plan"], privacy: "Privacy") -> list["P
     return [chosen, *(make(replace(privacy, scheme=scheme)) for scheme in others)]
 
 
-def _figures(plan: "Plan") -> dict[str, object]:
+def _figures(plan: Plan) -> dict[str, object]:
     names = "files scheme download rate mi maxl worst_mi min_cover max_cover guess upload bytes"
     figures = {name: getattr(plan, name) for name in names.split()}
     capacity, bound = _capacity(plan)
@@ -98,15 +94,13 @@ def _figures(plan: "Plan") -> dict[str, object]:
     }
 
 
-def _capacity(plan: "Plan") -> tuple[float, float]:
-    from wpir_client import Plan, capacity_bound
-
+def _capacity(plan: Plan) -> tuple[float, float]:
     unconstrained = replace(plan.privacy, scheme=None, partitions=None, min_cover=None)
     bound = capacity_bound(plan.files, plan.privacy.bits(plan.files))
     return Plan.optimal(plan.files, unconstrained).rate, bound
 
 
-def _show(plans: Sequence["Plan"]) -> None:
+def _show(plans: Sequence[Plan]) -> None:
     first = plans[0]
     metric = {"maxl": "maximal leakage", "mi": "mutual information"}[first.privacy.metric]
     bits = first.privacy.bits(first.files)
@@ -136,7 +130,7 @@ def _show(plans: Sequence["Plan"]) -> None:
     show(f"These are first queries. The guess assumes {demand}; MaxL holds for any.")
 
 
-def _weights(plan: "Plan") -> str:
+def _weights(plan: Plan) -> str:
     weights = plan.weights
     if len(weights) == 1:
         return f"{plan.min_cover:,}"

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Argument
 
+import wpir_publisher
 from wpir_protocol._common import counted
+from wpir_publisher._store import REMEDY
 
 from .._options import Json
 from .._terminal import human_bytes, progress_bar, say, show, show_json
@@ -18,11 +20,8 @@ def verify(
     json: Json = False,
 ) -> None:
     """Check every byte of a store, and name the files that are damaged."""
-    import wpir_server
-    from wpir_publisher._store import REMEDY
-
     with progress_bar("verifying") as progress:
-        result = wpir_server.verify(store, progress=progress)
+        result = wpir_publisher.verify(store, progress=progress)
     if json:
         show_json({"ok": not result.faults, **asdict(result)})
     elif not result.faults:
@@ -37,6 +36,6 @@ def verify(
             say(f"and {len(result.faults) - _FAULTS_SHOWN:,} more; --json lists them all")
     if result.faults:
         remedy = f". {REMEDY}" if result.snapshots else ""  # the manifest's fault has its own
-        raise wpir_server.DamagedStoreError(
+        raise wpir_publisher.DamagedStoreError(
             f"{store} is damaged ({counted(len(result.faults), 'fault')}){remedy}"
         )
