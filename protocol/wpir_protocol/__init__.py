@@ -2,15 +2,8 @@
 
 from ._catalog import Catalog, Entry, KeyRule, catalog_id, decode_catalog, encode_catalog
 from ._common import FormatError, Problem, UsageError, WpirError
-from ._messages import (
-    Query,
-    Record,
-    decode_binary_query,
-    decode_json_query,
-    decode_record,
-    encode_query,
-    encode_record,
-)
+from ._messages import Query, Record, decode_binary_query, decode_json_query, decode_record
+from ._messages import encode_query, encode_record
 
 __all__ = [
     "Catalog",

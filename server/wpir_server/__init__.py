@@ -2,15 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from wpir_publisher import (
-    DamagedStoreError,
-    Packed,
-    SourceChangedError,
-    StoreError,
-    Verified,
-    pack,
-    verify,
-)
+from wpir_publisher import DamagedStoreError, Packed, SourceChangedError, StoreError, Verified, pack
+from wpir_publisher import verify
 
 if TYPE_CHECKING:
     from ._app import Limits, create_app
