@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from typer import Option
 
 from . import _options as shared
+from ._terminal import warn
 
 if TYPE_CHECKING:
     from wpir_client import Client, Privacy
@@ -73,7 +74,8 @@ class ServerOptions(NamedTuple):
 
     def arguments(self) -> dict[str, Any]:
         arguments = self._asdict()
-        return {"token": shared.read_token(arguments.pop("token_file")), **arguments}
+        token = shared.read_token(arguments.pop("token_file"))
+        return {"token": token, "on_retry": warn, **arguments}
 
     def client(self, url: str, privacy: "Privacy | None" = None, **more: Any) -> "Client":
         from wpir_client import Client

@@ -15,11 +15,13 @@ from ._wire import AsyncTransport, Pause, Send, Step, Steps, T
 
 
 class AsyncClient(BaseClient):
-    """`Client`'s calls, awaited. `async with` loads the catalog. Tasks may share one."""
+    """`Client`'s calls, awaited. `async with` loads the catalog.
+
+    Tasks may share one, and so may event loops, one after another or in several threads.
+    """
 
     def _prepare(self) -> None:
         self._transport = AsyncTransport(self._endpoint)
-        self._refreshing = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
         try:
@@ -70,8 +72,9 @@ class AsyncClient(BaseClient):
 
     async def _view(self) -> View:
         self._check_open()
-        async with self._refreshing:
-            return await self._run(self._core.current_view())
+        known_failure = self._failed_refresh
+        async with await self._transport.lock():
+            return await self._run(self._current_view(known_failure))
 
     async def _run(self, steps: Steps[T]) -> T:
         try:

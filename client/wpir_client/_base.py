@@ -1,6 +1,6 @@
 """What both clients share: their options, and each call as a sequence of steps."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -11,6 +11,7 @@ from wpir_protocol._common import StrPath, checked_count, checked_number
 
 from ._core import Core, View
 from ._disk import Cache, Home, checked_destination, is_special
+from ._errors import NetworkError, ServerError
 from ._ledger import Database, Ledger
 from ._plan import Privacy
 from ._wanted import Receipt, Retrieval, Rows, Wanted, filter_rows, key_rule, resolve
@@ -38,6 +39,7 @@ class BaseClient:
         refresh: float = 300.0,
         max_catalog_bytes: int = MAX_CATALOG_BYTES,
         progress: Progress | None = None,
+        on_retry: Callable[[str], None] | None = None,
     ) -> None:
         """Nothing is sent until the client is used.
 
@@ -58,19 +60,25 @@ class BaseClient:
         max_catalog_bytes: the cap on a catalog, before and after decompression.
         progress: is called with an answer's bytes so far and in all. It holds up reading, so it
             must do the same whichever file is wanted.
+        on_retry: is called with a sentence on what failed, before each further attempt. It too
+            must do the same whichever file is wanted.
         """
         if not isinstance(privacy, Privacy | None):
             raise UsageError(f"privacy must be a Privacy, like Privacy(cover=32), not {privacy!r}")
         if ledger not in ("disk", "memory"):
             raise UsageError(f'ledger must be "disk" or "memory", not {ledger!r}')
         if catalog is not None and not is_catalog_id(catalog.lower()):
-            raise UsageError(f"a catalog's id is 64 hex digits, not {catalog!r}")
+            raise UsageError(
+                f"a catalog's id is 64 hex digits, not {catalog!r}; a shorter one could be forged. "
+                "`wpir pack` and `wpir ls` print it whole"
+            )
         timeout = checked_number("timeout", timeout, 0.001, 1e6)
         self._endpoint = Endpoint(url, token, ca, timeout)
         self._home = Home.find(home)
         address = self._endpoint.address
+        retries = checked_count("retries", retries, 0)
         self._core = Core(
-            Exchanger(address, checked_count("retries", retries, 0), timeout),
+            Exchanger(address, retries, timeout, on_retry, self._endpoint.route.relay),
             Ledger(
                 Database(None if fresh or ledger == "memory" else self._home.ledger),
                 address,
@@ -88,6 +96,7 @@ class BaseClient:
             progress,
         )
         self._closed = False
+        self._failed_refresh: NetworkError | ServerError | None = None
         self.last_receipt: Receipt | None = None
         self._prepare()
 
@@ -112,6 +121,16 @@ class BaseClient:
         # A ledger in memory is gone by now, so going on would draw new covers in silence.
         if self._closed:
             raise UsageError("this client is closed")
+
+    def _current_view(self, known_failure: Exception | None) -> Steps[View]:
+        """Calls that waited for a refresh share its failure, or each would time out in turn."""
+        if (failure := self._failed_refresh) and failure is not known_failure:
+            raise type(failure)(*failure.args)
+        try:
+            return (yield from self._core.current_view())
+        except (NetworkError, ServerError) as error:
+            self._failed_refresh = error
+            raise
 
     def _fetch(
         self, view: View, wanted: Iterable[Wanted], folder: StrPath | None = None

@@ -1,5 +1,6 @@
 """The blocking client."""
 
+import os
 import threading
 import time
 from collections.abc import Iterable
@@ -20,7 +21,8 @@ class Client(BaseClient):
 
     def _prepare(self) -> None:
         self._transport = Transport(self._endpoint)
-        self._refreshing = threading.Lock()
+        # By process: a fork copies a lock, but not the thread that would release it.
+        self._refreshing: dict[int, threading.Lock] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -72,8 +74,9 @@ class Client(BaseClient):
 
     def _view(self) -> View:
         self._check_open()
-        with self._refreshing:
-            return self._run(self._core.current_view())
+        known_failure = self._failed_refresh
+        with self._refreshing.setdefault(os.getpid(), threading.Lock()):
+            return self._run(self._current_view(known_failure))
 
     def _run(self, steps: Steps[T]) -> T:
         try:

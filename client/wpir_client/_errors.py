@@ -75,6 +75,10 @@ class SnapshotGoneError(ServerError):
     """The server dropped the snapshot, and the same query cannot be sent to the new one."""
 
 
+class MissingObjectError(ServerError):
+    """The host lacks an object of a publication, which a newer root may have replaced."""
+
+
 class NetworkError(WpirError):
     """The connection failed or timed out on every attempt."""
 

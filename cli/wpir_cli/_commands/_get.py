@@ -19,6 +19,7 @@ from .._groups import (
     grouped,
 )
 from .._options import Url
+from .._spellings import chosen, spellings
 from .._terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -28,7 +29,10 @@ if TYPE_CHECKING:
 @grouped
 def get(
     url: Url,
-    names: Annotated[list[str], Argument(metavar="NAME", help="As `wpir ls` shows them.")],
+    names: Annotated[
+        list[str],
+        Argument(metavar="NAME", help="As `wpir ls` shows them; after -- if one starts with -."),
+    ],
     *,
     output: Annotated[
         str | None,
@@ -48,7 +52,9 @@ def get(
 ) -> None:
     """Fetch files without telling the server which."""
     privacy = target.privacy()
-    folder, paths = _destinations(names, None if output == "-" else output)
+    output = None if output == "-" else output
+    folder, paths = _destinations(names, output)
+    candidates = [spellings(name) for name in names]
     figures = table.popularity(popularity)
     with (
         progress_bar("fetching") as progress,
@@ -56,10 +62,13 @@ def get(
             url, privacy, popularity=figures, progress=progress, **ledger.arguments()
         ) as client,
     ):
-        plan, retrieval = client.plan, client.fetch(names, folder=folder)
+        meant = [chosen(each, client.catalog.find) for each in candidates]
+        plan, retrieval = client.plan, client.fetch(meant, folder=folder)
     # Writing takes time by the wanted file's size, so the connection is closed first.
     with retrieval:
         report(retrieval.receipt, plan)
+        if meant != names:
+            _, paths = _destinations(meant, output)
         for position, path in enumerate(paths):
             if path is None:
                 _print(retrieval, position)

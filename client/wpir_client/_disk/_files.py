@@ -1,7 +1,9 @@
 """Writing a file whole, or not at all."""
 
 import os
+import re
 import secrets
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
@@ -11,12 +13,15 @@ from wpir_protocol._common import StrPath
 
 from .._errors import LocalError
 
+_DESCRIPTOR = re.compile(r"(?:/dev|/proc/([0-9]+)(?:/task/[0-9]+)?)/fd/([0-9]{1,9})")
+_MOST_LINKS = 40
+
 
 def write_whole(path: StrPath, blocks: Iterable[bytes | memoryview]) -> None:
     target = checked_destination(path)
     try:
         if is_special(target):
-            with open(target, "wb") as stream:
+            with _opened_in_place(target) as stream:
                 stream.writelines(blocks)
             return
         partial = target.with_name(f".wpir-{secrets.token_hex(8)}.partial")
@@ -38,6 +43,8 @@ def checked_destination(path: StrPath) -> Path:
     try:
         if target.is_dir():
             raise UsageError(f"{target} is a folder; name a file to write")
+        if (descriptor := _own_descriptor(target)) is not None:
+            _check_writable(target, descriptor)
         if is_special(target):
             return target
     except OSError as error:
@@ -51,11 +58,45 @@ def checked_destination(path: StrPath) -> Path:
 
 
 def is_special(path: Path) -> bool:
-    """A device or a pipe, which a rename would replace."""
-    return path.exists() and not path.is_file()
+    """A device, a pipe or an open descriptor, which a rename would replace."""
+    return _as_descriptor(path) is not None or (path.exists() and not path.is_file())
 
 
 def write_durably(file: IO[bytes], blocks: Iterable[bytes | memoryview]) -> None:
     file.writelines(blocks)
     file.flush()
     os.fsync(file.fileno())
+
+
+def _as_descriptor(path: Path) -> re.Match[str] | None:
+    """Follows links one by one, since the last would lead on to the file behind the descriptor."""
+    for _ in range(_MOST_LINKS):
+        path = Path(os.path.realpath(path.parent), path.name)
+        if (match := _DESCRIPTOR.fullmatch(str(path))) or not path.is_symlink():
+            return match
+        path = path.parent / path.readlink()
+    return None
+
+
+def _own_descriptor(path: Path) -> int | None:
+    match = _as_descriptor(path)
+    if match is None or (match[1] and match[1] != os.readlink("/proc/self")):
+        return None
+    return int(match[2])
+
+
+def _check_writable(path: Path, descriptor: int) -> None:
+    """A number that is free now could be the ledger's or a socket's by the time of writing."""
+    import fcntl
+
+    if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+        raise UsageError(f"cannot write {path}: it is open only for reading")
+
+
+def _opened_in_place(path: Path) -> IO[bytes]:
+    """Opening /dev/stdout anew would empty its file, and lose the place that the shell keeps."""
+    if (descriptor := _own_descriptor(path)) is None:
+        return open(path, "ab" if path.is_file() else "wb")
+    if descriptor == 1 and sys.stdout:
+        sys.stdout.flush()
+    return open(descriptor, "wb", closefd=False)

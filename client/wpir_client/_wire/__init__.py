@@ -2,5 +2,6 @@
 
 from ._answer import Answer, Progress
 from ._exchange import CappedBody, Exchanger
-from ._http import AsyncTransport, Endpoint, Transport, canonical_address
+from ._http import Endpoint, canonical_address
+from ._pools import AsyncTransport, Transport
 from ._steps import Pause, Send, Step, Steps, T, work

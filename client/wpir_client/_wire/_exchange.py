@@ -1,7 +1,7 @@
 """One request and its retries. Nothing here knows which file is wanted."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from typing import Protocol
@@ -9,9 +9,17 @@ from typing import Protocol
 from wpir_protocol import Problem, WpirError
 from wpir_protocol._common import printable
 
-from .._errors import LimitError, NetworkError, ServerError, SnapshotGoneError, VerificationError
+from .._errors import (
+    LimitError,
+    MissingObjectError,
+    NetworkError,
+    ServerError,
+    SnapshotGoneError,
+    VerificationError,
+)
 from .._plan import uniform
-from ._steps import Interrupted, Pause, Send, Steps
+from ._gunzip import Gunzip
+from ._steps import Headers, Interrupted, Pause, Send, Steps
 
 # A transfer earns a second for each this many bytes, so a drip cannot hold the client for long.
 _SLOWEST_BYTES_A_SECOND = 16_384
@@ -43,8 +51,10 @@ class CappedBody:
 
 
 class _Attempt:
-    def __init__(self, sink: Sink, timeout: float, sent: int) -> None:
+    def __init__(self, sink: Sink, timeout: float, sent: int, gunzip: bool) -> None:
         self._sink = sink
+        self._encodings = ("gzip", "x-gzip") if gunzip else ()
+        self._decoder: Gunzip | None = None
         self._deadline = time.monotonic() + timeout
         self.earned = sent / _SLOWEST_BYTES_A_SECOND
         self.status = 0
@@ -56,9 +66,13 @@ class _Attempt:
 
     def start(self, status: int, headers: Mapping[str, str]) -> None:
         self.status = status
+        encoding = headers.get("content-encoding", "").lower() or "identity"
         if status != 200:
             self.retry_after = _seconds(headers.get("retry-after", ""))
-        elif headers.get("content-encoding", "identity").lower() != "identity":
+        elif encoding in self._encodings:
+            self._decoder = Gunzip(self._sink.feed)
+            self._sink.begin(None)
+        elif encoding != "identity":
             raise VerificationError("the server compressed its response, which was not asked for")
         else:
             length = headers.get("content-length", "")
@@ -67,11 +81,15 @@ class _Attempt:
     def feed(self, chunk: bytes) -> None:
         self.earned += len(chunk) / _SLOWEST_BYTES_A_SECOND
         if self.status == 200:
-            self._sink.feed(chunk)
+            (self._decoder or self._sink).feed(chunk)
         else:
             self.problem += chunk
             if len(self.problem) > _MAX_PROBLEM_BYTES:
                 raise Interrupted("the error was too long")
+
+    def finish(self) -> None:
+        if self._decoder:
+            self._decoder.finish()
 
 
 @dataclass(frozen=True)
@@ -79,23 +97,37 @@ class Exchanger:
     address: str
     retries: int
     timeout: float
+    on_retry: Callable[[str], None] | None = None
+    # An HTTP proxy that sees the requests, and so may be the one that refuses them.
+    relay: str | None = None
 
-    def exchange(self, path: str, body: bytes | None, sink: Sink) -> Steps[None]:
-        """Every attempt sends the same bytes."""
+    def exchange(
+        self,
+        path: str,
+        body: bytes | None,
+        sink: Sink,
+        *,
+        headers: Headers = (),
+        gunzip: bool = False,
+    ) -> Steps[None]:
+        """Every attempt sends the same bytes.
+
+        `headers` must be constants. With `gunzip`, a response that comes in gzip encoding reaches
+        the sink decoded; without, it is refused.
+        """
         deadline = time.monotonic() + 3 * self.timeout
         for attempts in range(1, self.retries + 2):
-            attempt = _Attempt(sink, self.timeout, len(body or b""))
+            attempt = _Attempt(sink, self.timeout, len(body or b""), gunzip)
             try:
-                yield Send(path, body, attempt)
+                yield Send(path, body, attempt, headers)
                 if attempt.status == 200:
+                    attempt.finish()
                     return
             except Interrupted as interruption:
-                failure: WpirError = NetworkError(
-                    f"no complete response from {self.address}: {interruption}. Check the "
-                    "address, and that the server is running"
-                )
+                failure: WpirError = NetworkError(str(interruption))
+                advice = interruption.advice
             if attempt.status not in (0, 200):
-                failure = self._refusal(path, attempt)
+                failure, advice = self._refusal(path, attempt), ""
                 if attempt.status not in (408, 429) and attempt.status < 500:
                     raise failure
             deadline += attempt.earned
@@ -103,8 +135,15 @@ class Exchanger:
             pause = max(backoff * (1 + uniform() / 2), attempt.retry_after)
             if attempts > self.retries or time.monotonic() + pause > deadline:
                 break
+            if self.on_retry:
+                self.on_retry(
+                    f"{failure}; trying again in {pause:,.1f} s "
+                    f"(attempt {attempts + 1} of {self.retries + 1})"
+                )
             yield Pause(pause)
-        raise type(failure)(f"{failure} (gave up after attempt {attempts})")
+        raise type(failure)(
+            f"{failure}{advice and '. '}{advice} (gave up after attempt {attempts})"
+        )
 
     def _refusal(self, path: str, attempt: _Attempt) -> ServerError:
         status = attempt.status
@@ -112,6 +151,10 @@ class Exchanger:
         said = f"status {status}" + (f", {printable(problem.detail)}" if problem.detail else "")
         if attempt.retry_after:
             said += f", asking for a wait of {attempt.retry_after:,.0f} s"
+        if self.relay and not problem.code:
+            said += f", perhaps from {self.relay}"
+        if status in (403, 404, 410) and path.startswith("/wpir/"):
+            return MissingObjectError(f"{self.address} lacks a file of its publication ({said})")
         if status == 410 or (status == 404 and path.startswith("/v1/catalogs/")):
             return SnapshotGoneError(f"{self.address} no longer has this catalog ({said})")
         if status == 413 or problem.code == "limit":
@@ -128,7 +171,7 @@ class Exchanger:
                 "use the server's own address"
             )
         unexplained = not problem.code and status < 500 and status != 429
-        if path == "/v1/info" and (status == 404 or unexplained):
+        if path == "/v1/info" and (status == 404 or (unexplained and not self.relay)):
             return ServerError(
                 f"{self.address} is not a wpir server: {path} gave {said}. Check the address"
             )

@@ -4,27 +4,25 @@ It uses httpx's transports and not its clients, so there is no cookie jar, redir
 header or decompression to switch off.
 """
 
-import asyncio
-import os
 import ssl
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
 from wpir_protocol import UsageError
-from wpir_protocol._common import StrPath, printable
+from wpir_protocol._common import StrPath
 from wpir_protocol._messages import QUERY_TYPE
 
-from .._errors import NetworkError
-from ._steps import Interrupted, Send
+from ._proxy import proxy_for
+from ._route import Route, Stage
+from ._steps import Receiver, Send
+from ._tls import proxy_context, server_context
 
 _READ_BYTES = 1 << 18
-# Idle connections expire before uvicorn's five seconds, so that a request seldom meets a close.
-_POOL = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=4)
+# An idle connection expires before uvicorn's five seconds, so that a request seldom meets a close.
+_ONE_CONNECTION = httpx.Limits(max_connections=1, keepalive_expiry=4)
 
 
 def canonical_address(url: str) -> str:
@@ -47,91 +45,123 @@ class Endpoint:
     def __init__(self, url: str, token: str | None, ca: StrPath | None, timeout: float) -> None:
         self.address = canonical_address(url)
         self._query_url = base = httpx.URL(self.address + "/v1/query")
-        self._headers = [(b"user-agent", b"wpir/1"), (b"accept-encoding", b"identity")]
+        self.host = base.raw_host
+        self._headers = [("user-agent", "wpir/1"), ("accept-encoding", "identity")]
         if token is not None:
             if not (token and token.isascii() and token.isprintable() and token == token.strip()):
                 raise UsageError("the bearer token must be one line of printable ASCII")
-            self._headers.append((b"authorization", b"Bearer " + token.encode()))
+            self._headers.append(("authorization", f"Bearer {token}"))
         self._timeouts = httpx.Timeout(timeout).as_dict()
-        self._proxy = _proxy_for(base)
+        proxy = proxy_for(base.scheme, base.host, self.host.decode())
+        self.route = Route(self.address, proxy, ca)
+        # Plain HTTP never uses its context, so it is spared loading the roots.
+        plain = base.scheme == "http" and not ca
         self.transport_options: dict[str, Any] = {
-            "verify": _tls_context(base, ca),
-            "proxy": self._proxy,
-            "limits": _POOL,
+            "verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if plain else server_context(ca),
+            "limits": _ONE_CONNECTION,
         }
+        if proxy:
+            context = proxy_context(ca) if proxy.url.startswith("https:") else None
+            try:
+                via = httpx.Proxy(proxy.url, auth=proxy.credentials, ssl_context=context)
+            except httpx.InvalidURL:
+                raise UsageError(f"{proxy} has no valid host; nothing is sent without it") from None
+            self.transport_options["proxy"] = via
 
-    def request(self, send: Send, **extensions: object) -> httpx.Request:
-        extensions["timeout"] = self._timeouts
+    def request(self, send: Send, trace: object) -> httpx.Request:
+        extensions = {"timeout": self._timeouts, "trace": trace}
+        headers = [*self._headers, *send.headers]
         if send.body is None:
             url = self.address + send.path
-            return httpx.Request("GET", url, headers=self._headers, extensions=extensions)
-        headers = [*self._headers, (b"content-type", QUERY_TYPE.encode())]
+            return httpx.Request("GET", url, headers=headers, extensions=extensions)
+        headers.append(("content-type", QUERY_TYPE))
         return httpx.Request(
             "POST", self._query_url, headers=headers, content=send.body, extensions=extensions
         )
 
+
+class _Watched:
+    """Follows httpcore's trace, to know which party to blame and which socket to close."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._endpoint, self._route = endpoint, endpoint.route
+        self._stage: Stage = "server"
+        self._stream: Any = None
+
+    def _follow(self, event: str, details: dict[str, Any]) -> None:
+        if self._route.proxy is None:
+            return
+        if event.endswith("connect_tcp.started"):
+            self._stage = "proxy"
+        elif event == "socks.setup_socks5_connection.started":
+            self._stage = "tunnel"
+        elif event in ("socks.setup_socks5_connection.complete", "proxy.start_tls.started"):
+            self._stage = "server"
+        elif event == "http11.send_request_headers.started":
+            request = details["request"]
+            self._stage = "tunnel" if request.method == b"CONNECT" else "server"
+            if b":" in (host := self._endpoint.host):
+                _bracket(request, host)
+
+    def _start(self, receiver: Receiver, response: httpx.Response) -> None:
+        if response.status_code == 407 and self._route.relay:
+            raise self._route.refusal("407")
+        receiver.start(response.status_code, response.headers)
+
     @contextmanager
-    def translating_errors(self) -> Iterator[None]:
-        via = " (through the proxy that the environment names)" if self._proxy else ""
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
-        except (httpx.TimeoutException, TimeoutError):
-            raise Interrupted(f"it took too long{via}") from None
-        except (httpx.TransportError, OSError) as error:
-            cause = printable(str(error)[:200]) or "the connection was lost"
-            if "CERTIFICATE_VERIFY_FAILED" in cause:
-                raise NetworkError(
-                    f"the certificate of {self.address} is not trusted: {cause}. If a private CA "
-                    "signed it, name the CA's file with --ca (ca=)"
-                ) from None
-            raise Interrupted(cause + via) from None
+        except httpx.ProxyError as error:
+            raise self._route.refusal(str(error)) from None
         except Exception as error:
-            # httpx lets the SOCKS library's errors through as they are.
-            if type(error).__module__.startswith("socksio"):
-                raise Interrupted(f"the reply was not SOCKS{via}") from None
-            raise
+            # httpx lets the errors of the SOCKS library and of the idna codec through as they are.
+            ours = isinstance(error, httpx.TransportError | OSError | UnicodeError)
+            if not ours and not type(error).__module__.startswith("socksio"):
+                raise
+            late = isinstance(error, httpx.TimeoutException | TimeoutError)
+            raise self._route.failure(error, self._stage, late) from None
 
 
-class Transport:
+class Connection(_Watched):
+    """Carries one request at a time. After a failure it is only fit to be closed."""
+
     def __init__(self, endpoint: Endpoint) -> None:
-        self._endpoint = endpoint
-        self._current = threading.local()
-        # By process: a forked child that shared its parent's sockets would read its answers.
-        self._pools = {os.getpid(): httpx.HTTPTransport(**endpoint.transport_options)}
+        super().__init__(endpoint)
+        self._transport = httpx.HTTPTransport(**endpoint.transport_options)
 
     def send(self, send: Send) -> None:
-        if (pid := os.getpid()) not in self._pools:
-            self._pools[pid] = httpx.HTTPTransport(**self._endpoint.transport_options)
-        self._current.receiver = receiver = send.receiver
+        self._receiver = receiver = send.receiver
         try:
-            with self._endpoint.translating_errors():
-                request = self._endpoint.request(send, trace=self._trace)
-                response = self._pools[pid].handle_request(request)
+            with self._translating_errors():
+                response = self._transport.handle_request(self._endpoint.request(send, self._trace))
                 try:
-                    receiver.start(response.status_code, response.headers)
+                    self._start(receiver, response)
                     for chunk in response.iter_raw():
                         receiver.feed(chunk)
                 finally:
                     response.close()
         finally:
-            self._current.receiver = None
+            del self._receiver
 
     def close(self) -> None:
-        if pool := self._pools.pop(os.getpid(), None):
-            pool.close()
+        self._transport.close()
+        if self._stream:
+            self._stream.close()
 
     def _trace(self, event: str, details: dict[str, Any]) -> None:
-        """Put the deadline on every read of a new connection.
+        """Put the deadline on every read of a new socket.
 
         httpx's own timeout is for silence only, so dripped headers would never trip it.
         """
+        self._follow(event, details)
         if not event.endswith(("connect_tcp.complete", "start_tls.complete")):
             return
-        stream = details["return_value"]
-        read = stream.read
+        self._stream = details["return_value"]
+        read = self._stream.read
 
         def read_by_deadline(max_bytes: int, timeout: float | None = None) -> bytes:
-            left = self._current.receiver.seconds_left()
+            left = self._receiver.seconds_left()
             if left <= 0:
                 raise TimeoutError
             # The HTTP parser takes any amount, and larger reads mean fewer trips through it.
@@ -139,52 +169,68 @@ class Transport:
             data: bytes = read(size, min(left, timeout or left))
             return data
 
-        stream.read = read_by_deadline
+        self._stream.read = read_by_deadline
 
 
-class AsyncTransport:
+class AsyncConnection(_Watched):
+    """Like `Connection`, and bound to the event loop that first uses it."""
+
     def __init__(self, endpoint: Endpoint) -> None:
-        self._endpoint = endpoint
-        self._pool = httpx.AsyncHTTPTransport(**endpoint.transport_options)
+        super().__init__(endpoint)
+        self._transport = httpx.AsyncHTTPTransport(**endpoint.transport_options)
 
     async def send(self, send: Send) -> None:
-        receiver, now = send.receiver, asyncio.get_running_loop().time
-        with self._endpoint.translating_errors():
-            async with asyncio.timeout(receiver.seconds_left()) as deadline:
-                response = await self._pool.handle_async_request(self._endpoint.request(send))
+        """In a task of its own, which only anyio cancels.
+
+        httpcore is built on anyio. asyncio's own cancellation passes through its shields, and is
+        lost if it meets the one that anyio uses while it connects.
+        """
+        import anyio
+
+        receiver = send.receiver
+        outcome: Exception | None = TimeoutError()
+
+        def postpone() -> None:
+            group.cancel_scope.deadline = anyio.current_time() + receiver.seconds_left()
+
+        async def exchange() -> None:
+            nonlocal outcome
+            try:
+                request = self._endpoint.request(send, self._trace)
+                response = await self._transport.handle_async_request(request)
                 try:
-                    receiver.start(response.status_code, response.headers)
+                    self._start(receiver, response)
                     async for chunk in response.aiter_raw():
                         receiver.feed(chunk)
-                        deadline.reschedule(now() + receiver.seconds_left())
+                        postpone()
                 finally:
                     await response.aclose()
+                outcome = None
+            except Exception as error:
+                outcome = error
+
+        async with anyio.create_task_group() as group:
+            postpone()
+            group.start_soon(exchange)
+        if outcome:
+            with self._translating_errors():
+                raise outcome
 
     async def close(self) -> None:
-        await self._pool.aclose()
+        if self._stream:
+            await self._stream.aclose()
+
+    async def _trace(self, event: str, details: dict[str, Any]) -> None:
+        self._follow(event, details)
+        if event.endswith("connect_tcp.complete"):
+            self._stream = details["return_value"]
 
 
-def _proxy_for(url: httpx.URL) -> httpx.Proxy | None:
-    proxies = getproxies()
-    chosen = proxies.get(url.scheme) or proxies.get("all")
-    if not chosen or proxy_bypass(url.host) or proxy_bypass(url.netloc.decode()):
-        return None
-    try:
-        return httpx.Proxy(chosen if "://" in chosen else f"http://{chosen}")
-    except (httpx.InvalidURL, ValueError):
-        # The proxy's URL may hold a password, so it stays out of the message.
-        raise UsageError(
-            "the proxy in the environment is not an http, https, socks5 or socks5h URL; "
-            "nothing is sent without it"
-        ) from None
-
-
-def _tls_context(url: httpx.URL, ca: StrPath | None) -> ssl.SSLContext:
-    if ca is not None:
-        try:
-            return ssl.create_default_context(cafile=ca)
-        except OSError as error:
-            raise UsageError(f"cannot read CA certificates from {ca}: {error}") from error
-    if url.scheme == "http":
-        return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # unused, so spare loading the roots
-    return httpx.create_ssl_context()
+def _bracket(request: Any, host: bytes) -> None:
+    """httpcore names an IPv6 server to an HTTP proxy without the brackets."""
+    request.url.target = request.url.target.replace(host, b"[%b]" % host, 1)
+    if request.method == b"CONNECT":
+        request.headers = [
+            (name, request.url.target if name == b"Host" else value)
+            for name, value in request.headers
+        ]

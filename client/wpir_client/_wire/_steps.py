@@ -1,9 +1,10 @@
 """What the retrieval core asks of a client. The core yields these; it does no I/O itself."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 T = TypeVar("T")
+Headers = Sequence[tuple[str, str]]
 
 
 class Receiver(Protocol):
@@ -20,6 +21,7 @@ class Send(NamedTuple):
     path: str
     body: bytes | None
     receiver: Receiver
+    headers: Headers = ()
 
 
 class Pause(NamedTuple):
@@ -38,6 +40,10 @@ Steps = Generator[Step, Any, T]
 
 class Interrupted(Exception):
     """One attempt failed in a way that another might not."""
+
+    def __init__(self, fault: str, advice: str = "") -> None:
+        super().__init__(fault)
+        self.advice = advice
 
 
 def work(run: Callable[[], T]) -> Steps[T]:
