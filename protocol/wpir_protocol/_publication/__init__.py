@@ -34,3 +34,4 @@ from ._root import (
     encode_root,
     looks_like_root,
 )
+from ._spellings import spellings
