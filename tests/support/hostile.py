@@ -42,6 +42,8 @@ class Turn:
     def honest(self):
         """(body, status)"""
         server, path = self.server, self.request.path
+        if hasattr(server, "files"):
+            return (server.files[path[1:]], 200) if path[1:] in server.files else (b"", 404)
         if path.endswith("/v1/info"):
             files = len(server.snapshots[server.current][1])
             info = {"catalog": server.current, "files": files, "limits": server.limits}

@@ -21,6 +21,21 @@ class Entry(NamedTuple):
     sha256: bytes
 
 
+class Layout(NamedTuple):
+    """The bands that a publisher fixed."""
+
+    # The publisher's target, in reads for each band.
+    cover: int
+    # For each file: the number of its band, and whether it is cover there, as a page is.
+    bands: NDArray[np.int64]
+    counted: NDArray[np.bool_]
+    # For each band, by ascending number. A kind is 0 for reads, 1 for other and 2 for large files.
+    numbers: NDArray[np.int64]
+    kinds: NDArray[np.int64]
+    places: NDArray[np.int64]
+    stored_bytes: NDArray[np.int64]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Catalog:
     """The files of one snapshot, in ascending order of their names' bytes.
@@ -37,6 +52,8 @@ class Catalog:
     _name_starts: memoryview
     # The files whose names are neither NFC nor NFD, which bisection cannot find by either form.
     _mixed_forms: Sequence[int]
+    # Only a publication has one. It lists no file's own hash, so each `sha256` is empty.
+    layout: Layout | None = None
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -1,6 +1,7 @@
 """A publication's root, index and bundles. docs/protocol.md describes them."""
 
 from ._bundle import BundleReader, Head, bundle_head, encode_column, table_bucket
+from ._catalogs import site_catalog, table_catalog
 from ._index import (
     MAX_INDEX_BYTES,
     BandBundle,
