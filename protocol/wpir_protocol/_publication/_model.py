@@ -2,9 +2,10 @@
 
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from .._common import FormatError
+from .._common import Model as Message
 
 # JavaScript reads no larger number exactly.
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
@@ -12,8 +13,8 @@ Positive = Annotated[int, Field(ge=1, lt=1 << 53)]
 Hash = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 
 
-class Model(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+class Model(Message):
+    """Compact, and parsed by pydantic itself: an index can list a million files."""
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
