@@ -54,9 +54,11 @@ def report(receipt: "Receipt", plan: "Plan", unit: str = "files") -> None:
     least, most = min(receipt.hides_among), max(receipt.hides_among)
     among = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     each = "each " if len(receipt.hides_among) > 1 else ""
+    # Files that belong together give each other away, so a batch's figure is a bound.
+    bits = f"{'at most ' if each else ''}{receipt.bits:.2f} bits"
     repeat = " (sent before, so not charged)" if plan.maxl and not receipt.charged else ""
     say(
-        f"{each}hid among {among} of {receipt.files:,} {unit}, {receipt.bits:.2f} bits, "
+        f"{each}hid among {among} of {receipt.files:,} {unit}, {bits}, "
         f"{human_bytes(receipt.downloaded)}{repeat}"
     )
 

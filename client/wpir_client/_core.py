@@ -79,14 +79,15 @@ class Core:
             answer.query,
             [admission.hides_among[index] for index in wanted],
             [index in admission.off_plan for index in wanted],
-            sum(admission.bits.values()),
+            admission.bits,
             admission.charged,
             admission.spent,
             uploaded,
             answer.length,
         )
         # Names keep their order in every catalog, so a file keeps its position in the query.
-        return Retrieval(answer, [bisect_left(admission.query, i) for i in wanted], receipt)
+        members = [bisect_left(admission.query, index) for index in wanted]
+        return Retrieval(answer, members, receipt, answer.catalog.keys)
 
     def _ask(self, catalog: Catalog, query: list[int], folder: Path) -> Steps[tuple[Answer, int]]:
         for updates_left in range(_UPDATES, -1, -1):

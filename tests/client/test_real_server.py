@@ -10,7 +10,7 @@ import trustme
 from tests.client.drivers import every_driver
 from tests.support.servers import running_server, write_files
 from wpir_client import AsyncClient, Client, Privacy, UsageError
-from wpir_client._wire import _answer
+from wpir_client._wire import _held
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ async def test_every_file_comes_back_through_both_clients(site, scheme):
 
 @pytest.mark.parametrize("in_memory", [0, 1 << 30])
 async def test_downloads_leave_only_the_file(site, tmp_path, monkeypatch, in_memory):
-    monkeypatch.setattr(_answer, "_IN_MEMORY_BYTES", in_memory)
+    monkeypatch.setattr(_held, "_IN_MEMORY_BYTES", in_memory)
     url, files = site
     with Client(url) as client:
         receipt = client.download("d2/80", tmp_path / "sync")

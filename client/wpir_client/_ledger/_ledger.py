@@ -23,11 +23,18 @@ class Admission:
     query: list[int] = field(default_factory=list)
     hides_among: dict[int, int] = field(default_factory=dict)
     # What the server knows of each distinct cover's file, by the hash that the cover is charged as.
-    bits: dict[bytes, float] = field(default_factory=dict)
+    bits_by_set: dict[bytes, float] = field(default_factory=dict)
+    # The most files that any of them was first read among.
+    files: int = 1
     off_plan: set[int] = field(default_factory=set)
     charged: float = 0.0
     spent: float = 0.0
     warning: str | None = None
+
+    @property
+    def bits(self) -> float:
+        """Related covers add up, until they name a file."""
+        return min(sum(self.bits_by_set.values()), math.log2(self.files))
 
 
 @dataclass(frozen=True)
@@ -102,8 +109,10 @@ class Ledger:
                 admission.off_plan.add(index)
             # A set is known by its names, so the same one in a new catalog is free.
             names = sha256(b"\0".join([*catalog.raw_names(query), *rule])).digest()
-            bits = math.log2(max(cover.files, len(catalog)) / cover.hides_among)
-            admission.bits[names] = max(bits, admission.bits.get(names, 0))
+            files = max(cover.files, len(catalog))
+            bits = math.log2(files / cover.hides_among)
+            admission.bits_by_set[names] = max(bits, admission.bits_by_set.get(names, 0))
+            admission.files = max(files, admission.files)
         admission.query = sorted(union)
         admission.warning = self._check_width(*min(widths, key=lambda pair: pair[0] / pair[1]))
         return admission
@@ -121,7 +130,7 @@ class Ledger:
         return choice
 
     def _charge(self, history: History, admission: Admission, each: float) -> None:
-        admission.charged = charged = history.charge(dict.fromkeys(admission.bits, each))
+        admission.charged = charged = history.charge(dict.fromkeys(admission.bits_by_set, each))
         admission.spent = spent = history.spent
         if self.budget is not None and charged and spent > self.budget + 1e-9:
             raise BudgetError(

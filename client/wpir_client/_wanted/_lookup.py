@@ -1,14 +1,22 @@
 """Lookups by key: a thin layer over fetching buckets."""
 
-from collections import defaultdict
 from collections.abc import Sequence
+from itertools import takewhile
 
 from wpir_protocol import Catalog, KeyRule, UsageError
+from wpir_protocol._catalog import CELL, canonical_key
 
 from .._errors import VerificationError
 from ._retrieval import Retrieval
 
 Rows = list[dict[str, str]]
+# As it is stored, or decoded.
+_Row = bytes | dict[str, str]
+
+# Up to this length, a row's bytes add little to the cost of decoding its cells.
+_SHORT_ROW_BYTES = 256
+# What decoding a row costs apart from its cells, in cells.
+_ROW_COST = 4
 
 
 def key_rule(catalog: Catalog) -> KeyRule:
@@ -21,34 +29,60 @@ def key_rule(catalog: Catalog) -> KeyRule:
 
 
 def filter_rows(retrieval: Retrieval, keys: Sequence[str]) -> list[Rows]:
-    """Every bucket is checked and searched, so that neither errors nor time single one out."""
+    """The rows of each key, from the bucket at that key's position in the retrieval.
+
+    The server writes the table, so it could give each key rows of a number and length of its own,
+    and time their decoding. So every bucket is checked and searched, every long row is decoded,
+    and as many short rows as the fullest buckets hold, whatever the keys.
+    """
     with retrieval:
-        answer = retrieval._answer
-        rule = key_rule(answer.catalog)
-        spans = list(zip(answer.starts, answer.sizes, strict=False))
-        keys_in: defaultdict[int, list[str]] = defaultdict(list)
-        for key in dict.fromkeys(keys):
-            keys_in[rule.bucket(key)].append(key)
-        matches: dict[str, list[bytes]] = {}
-        cells: list[int | None] = []
-        for index, span in zip(answer.query, spans, strict=True):
-            cells.append(rule.count_cells(bucket := answer.read(*span)))
-            for key in keys_in.get(index) or keys[:1]:
-                found = rule.search(bucket, key)
-                if index in keys_in:
-                    matches[key] = found
-        if None in cells:
-            raise VerificationError("the answer holds a malformed bucket, so no rows were released")
-        # The server writes the table, so it could give each key a number of rows of its own, and
-        # time their decoding. So decode as many cells as the fullest buckets hold, for any keys.
-        fullest = sorted(zip(cells, spans, strict=True), reverse=True)[: len(matches)]
-        spare = sum(count or 0 for count, _ in fullest)
-        rows = {key: list(map(rule.decode_row, found)) for key, found in matches.items()}
-        spare -= sum(len(row) for found in rows.values() for row in found)
-        padding = []
-        for row in (row for _, span in fullest for row in rule.split(answer.read(*span))):
-            if spare <= 0:
-                break
-            padding.append(rule.decode_row(row))
-            spare -= len(padding[-1])
-    return [rows[key] for key in keys]
+        held, rule = retrieval._held, retrieval._rule
+        if rule is None:
+            raise UsageError("these are files, not the buckets of a table")
+        spans = list(zip(held.starts, held.sizes, strict=False))
+        canonical = [canonical_key(key, rule.ignore_case) for key in keys]
+        homes = dict(zip(canonical, retrieval._members, strict=True))
+        found: dict[bytes, list[_Row]] = {key: [] for key in homes}
+        costs = []
+        for member, span in enumerate(spans):
+            rows, cost = _scan(rule, held.read(*span))
+            costs.append((cost, span))
+            for key, row in rows:
+                if homes.get(key) == member:
+                    found[key].append(row)
+        fullest = sorted(costs, reverse=True)[: len(homes)]
+        spare = [row for _, span in fullest for row in _short_rows(rule, held.read(*span))]
+    budget = sum(cost for cost, _ in fullest)
+
+    def decoded(row: _Row) -> dict[str, str]:
+        nonlocal budget
+        if isinstance(row, dict):
+            return row
+        budget -= _cost(row)
+        return rule.decode_row(row)
+
+    rows_of = {key: [decoded(row) for row in rows] for key, rows in found.items()}
+    # Kept until the end, so that it takes fresh memory as the wanted rows do.
+    _padding = [decoded(row) for row in takewhile(lambda _: budget > 0, spare)]
+    return [rows_of[key] for key in canonical]
+
+
+def _scan(rule: KeyRule, bucket: bytes) -> tuple[list[tuple[bytes, _Row]], int]:
+    """Each row with its key, and the cost of decoding those that are left as bytes."""
+    if (cells := rule.count_cells(bucket)) is None:
+        raise VerificationError("the answer holds a malformed bucket, so no rows were released")
+    rows = rule.split(bucket)
+    long_cost = sum(_cost(row) for row in rows if len(row) > _SHORT_ROW_BYTES)
+    keyed: list[tuple[bytes, _Row]] = [
+        (row[: row.find(CELL)], rule.decode_row(row) if len(row) > _SHORT_ROW_BYTES else row)
+        for row in rows
+    ]
+    return keyed, cells + _ROW_COST * len(rows) - long_cost
+
+
+def _short_rows(rule: KeyRule, bucket: bytes) -> list[bytes]:
+    return [row for row in rule.split(bucket) if len(row) <= _SHORT_ROW_BYTES]
+
+
+def _cost(row: bytes) -> int:
+    return row.count(CELL) + _ROW_COST
