@@ -80,7 +80,7 @@ class BaseClient:
         self._core = Core(
             Exchanger(address, retries, timeout, on_retry, self._endpoint.route.relay),
             Ledger(
-                Database(None if fresh or ledger == "memory" else self._home.ledger),
+                Database(None) if fresh or ledger == "memory" else Database.of(self._home),
                 address,
                 fresh,
                 None if budget is None else checked_number("budget", budget, 0),
@@ -113,6 +113,13 @@ class BaseClient:
         catalogs = self._core.ledger.forget()
         if self._core.ledger.database.path is not None:
             self._core.cache.drop(catalogs or ())
+
+    def accept_loss(self) -> None:
+        """Go on with what is left of a lost, older or damaged ledger.
+
+        Reading a file whose cover was lost can give it away, whatever its receipt says.
+        """
+        self._core.ledger.database.accept_loss()
 
     def _prepare(self) -> None:
         raise NotImplementedError

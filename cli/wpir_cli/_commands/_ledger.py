@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from wpir_client._disk import Home
-from wpir_client._ledger import ServerReadings, forget_server, read_ledger
+from wpir_client._ledger import Database, ServerReadings, forget_server, read_ledger
 from wpir_protocol import UsageError
 from wpir_protocol._common import counted
 
@@ -25,12 +25,22 @@ def ledger(
         bool,
         Option("--with-mirrors", help="Forget too the addresses that share this one's history."),
     ] = False,
+    accept_loss: Annotated[
+        bool,
+        Option(
+            "--accept-loss",
+            help="Go on with what is left of a lost, older or damaged ledger. Reading a file "
+            "whose cover was lost can give it away.",
+        ),
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Show what you have read, how well each file still hides, and the bits spent."""
     home = Home.find()
     if forget and url is None:
         raise UsageError("--forget needs the server's URL")
+    if accept_loss:
+        _accept_loss(home)
     servers = read_ledger(home, url)
     if forget and url is not None:
         if not servers:
@@ -53,6 +63,17 @@ def ledger(
             _show_server(server)
         about = "is a reading history" if servers else f"has nothing{f' on {url}' if url else ''}"
         say(f"{home.ledger} {about}")
+
+
+def _accept_loss(home: Home) -> None:
+    if not (database := Database.of(home)).was_used:
+        return
+    if aside := database.accept_loss():
+        say(f"the damaged ledger is now {aside}; it is a reading history, so delete it when done")
+    say(
+        "going on with what is left. If you read a file again whose cover was lost, the server "
+        "can compare the two queries, and its receipt will not count that"
+    )
 
 
 def _show_server(server: ServerReadings) -> None:

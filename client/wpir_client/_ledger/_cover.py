@@ -1,7 +1,7 @@
 """What to send for a file, given what was sent for it before. There are three rules.
 
-1. The first query is a draw from the plan.
-2. Every later one is the file and a prefix of one list of decoys, so a file's queries nest, and
+1. A file's cover is drawn from the plan, once.
+2. Every query is the file and a prefix of one list of decoys, so a file's queries nest, and
    the server can narrow it down to the `constant` decoys and no further.
 3. After the first draw, each choice depends only on sets that the server has seen. The file's own
    band is never consulted again: after an update the members of a cover lie in different bands.
@@ -49,37 +49,37 @@ class Choice(NamedTuple):
     asked: int  # the fewest files that the caller expects this one to hide among
 
 
-def first_cover(wanted: int, catalog: Catalog, plan: Plan) -> Choice:
+def first_cover(wanted: int, catalog: Catalog, plan: Plan) -> Cover:
     """Distributed exactly as `plan.draw`."""
     band, coin = plan._bands.band_of(wanted), uniform()
     weight = band.weight(coin)
     decoys = np.sort(plan._bands.draw(band, weight - 1, np.array([wanted]))).tolist()
     own, *names = catalog.raw_names([wanted, *decoys])
-    cover = Cover(names, weight - 1, coin, {plan.privacy: weight}, len(catalog), own)
-    return Choice(cover, sorted([*decoys, wanted]), _asked(plan, band, weight))
+    return Cover(names, weight - 1, coin, {plan.privacy: weight}, len(catalog), own)
 
 
-def later_cover(wanted: int, cover: Cover, catalog: Catalog, plan: Plan) -> Choice:
+def next_query(wanted: int, cover: Cover, catalog: Catalog, plan: Plan) -> Choice:
     index_of = _locate(cover.decoys, wanted, catalog)
     constant = index_of.keys() & cover.decoys[: cover.constant]
-    band = plan._bands.home_of(np.array([wanted, *(index_of[name] for name in constant)]))
+    # What the caller typed may find another spelling one day, which must not stand out then. So
+    # a query holds every spelling of its members.
+    query = catalog.with_other_spellings([wanted, *(index_of[name] for name in constant)])
+    band = plan._bands.home_of(np.array(query))
     least = _least_after_shrinking(cover, plan)
     weight = max(_weight(cover, plan, band), least)
-    # Only an exact repeat sends the whole list. For anything else its order matters.
-    if not len(constant) == len(cover.decoys) == weight - 1:
-        cover = _with_constant(cover, constant)
-    # Vanished names keep their turn in the list, in case they come back.
+    asked = max(_asked(plan, band, weight), least)
+    cover = cover._replace(weights={**cover.weights, plan.privacy: weight})
+    if len(constant) == len(cover.decoys) == weight - 1:
+        return Choice(cover, query, asked)
+
+    # The cover or the weight has changed. Vanished names keep their turn, in case they come back.
+    cover = _with_constant(cover, constant)
     present = [index_of[name] for name in cover.decoys if name in index_of]
     added = _new_decoys([wanted, *present], weight, plan, band)
     sent = [*present, *added][: weight - 1]
-    cover = cover._replace(
-        decoys=[*cover.decoys, *catalog.raw_names(added)],
-        constant=min(len(constant), len(sent)),
-        weights={**cover.weights, plan.privacy: weight},
-    )
-    # What the caller typed may now find another spelling, which must not stand out.
-    query = catalog.with_other_spellings([*sent, wanted])
-    return Choice(cover, query, max(_asked(plan, band, weight), least))
+    decoys = [*cover.decoys, *catalog.raw_names(added)]
+    cover = cover._replace(decoys=decoys, constant=min(len(constant), len(sent)))
+    return Choice(cover, catalog.with_other_spellings([wanted, *sent]), asked)
 
 
 def merged(kept: Cover, other: Cover) -> Cover:
@@ -103,9 +103,10 @@ def _locate(names: list[bytes], wanted: int, catalog: Catalog) -> dict[bytes, in
     index_of = {name: index for name, index in pairs if index is not None and index != wanted}
     taken = {wanted, *index_of.values()}
     for name in (name for name in names if name not in index_of):
-        if (index := catalog.find(decode_name(name))) is not None and index not in taken:
-            index_of[name] = index
-            taken.add(index)
+        found = catalog.find(decode_name(name))
+        if found is not None and (free := set(catalog.with_other_spellings([found])) - taken):
+            index_of[name] = min(free)
+            taken.add(min(free))
     return index_of
 
 

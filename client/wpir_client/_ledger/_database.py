@@ -1,128 +1,104 @@
-"""The ledger's SQLite file: its format, its permissions and its transactions."""
+"""The ledger's transactions, which exclude other threads, other processes and forks."""
 
 import os
 import sqlite3
 import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
+from weakref import WeakSet
 
-from .._disk import make_private_folder
+from .._disk import Home
 from .._errors import LocalError
-
-_VERSION = 1
-_WAIT_SECONDS = 60
-_SCHEMA = (
-    "CREATE TABLE histories (id INTEGER PRIMARY KEY, spent REAL NOT NULL)",
-    "CREATE TABLE addresses (address TEXT PRIMARY KEY, history INTEGER NOT NULL) WITHOUT ROWID",
-    "CREATE TABLE catalogs (catalog TEXT PRIMARY KEY, history INTEGER NOT NULL) WITHOUT ROWID",
-    # `name` is in NFC. `decoys` is names joined by zero bytes, or with `first_as` the hash of a row
-    # of `sets`, which lists that name too.
-    """CREATE TABLE covers (
-        history INTEGER NOT NULL, name BLOB NOT NULL, decoys BLOB NOT NULL,
-        constant INTEGER NOT NULL, coin REAL NOT NULL, weights TEXT NOT NULL,
-        files INTEGER NOT NULL, first_as BLOB, reads INTEGER NOT NULL, UNIQUE (history, name))""",
-    """CREATE TABLE sets (
-        history INTEGER NOT NULL, names_hash BLOB NOT NULL, names BLOB NOT NULL,
-        UNIQUE (history, names_hash))""",
-    """CREATE TABLE charges (
-        history INTEGER NOT NULL, names_hash BLOB NOT NULL, bits REAL NOT NULL,
-        PRIMARY KEY (history, names_hash)) WITHOUT ROWID""",
-    """CREATE TABLE key_rules (
-        history INTEGER NOT NULL, rule TEXT NOT NULL, PRIMARY KEY (history, rule)) WITHOUT ROWID""",
-    f"PRAGMA user_version = {_VERSION}",
-)
+from ._file import LedgerFile
+from ._memory import LedgerMemory
+from ._witness import loss_in
 
 
 class Database:
     """Opened at first use. `path` None keeps it in memory."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, witness: Path | None = None) -> None:
         self.path = path
-        self._lock = threading.Lock()
-        # By process: SQLite forbids using, or even closing, a connection across a fork.
-        self._connections: dict[int, sqlite3.Connection] = {}
+        self._lock = threading.RLock()
+        self._place = (
+            LedgerFile(path, witness or path.with_name("witness")) if path else LedgerMemory()
+        )
+        with _registering:
+            _databases.add(self)
+
+    @classmethod
+    def of(cls, home: Home) -> "Database":
+        return cls(home.ledger, home.witness)
+
+    @property
+    def was_used(self) -> bool:
+        """Whether there is a ledger on disk, or a sign that there was one."""
+        return isinstance(self._place, LedgerFile) and self._place.was_used()
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """Excludes other threads and processes, and changes nothing if the body raises."""
-        with self._lock:
-            try:
-                with self._connection() as connection:
-                    connection.execute("BEGIN IMMEDIATE")
-                    yield connection
-            except (sqlite3.Error, OSError) as error:
-                raise LocalError(
-                    f"cannot use the ledger {self.path}: {error}. Nothing was sent. Repair or "
-                    "restore it, or choose another folder with WPIR_HOME (new covers are drawn "
-                    "there, which gives away files that you have read before)"
-                ) from error
+        """Changes nothing if the body raises. Once it ends, its changes are kept for good.
+
+        The body may create tables of its own, and must neither commit nor nest.
+        """
+        with self._lock, self._explaining(), self._place.transaction() as connection:
+            yield connection
+
+    def accept_loss(self) -> Path | None:
+        """Go on with what is left. A damaged file is set aside, and its new path returned."""
+        with self._lock, self._explaining():
+            return self._place.accept_loss() if isinstance(self._place, LedgerFile) else None
 
     def scrub(self) -> None:
-        """Leave no deleted row in the write-ahead log."""
-        with self._lock, suppress(sqlite3.Error):
-            self._connection().execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        """Leave no deleted row in the journal."""
+        if self.path:
+            self.close()
 
     def close(self) -> None:
         with self._lock:
-            if connection := self._connections.pop(self._owner(), None):
-                connection.close()
+            self._place.close()
 
-    def _owner(self) -> int:
-        return os.getpid() if self.path else 0
-
-    def _connection(self) -> sqlite3.Connection:
-        if (owner := self._owner()) not in self._connections:
-            self._connections[owner] = self._open()
-        return self._connections[owner]
-
-    def _open(self) -> sqlite3.Connection:
-        if self.path is not None:
-            make_private_folder(self.path.parent)
-            # SQLite gives its side files the permissions of the main one.
-            with suppress(FileExistsError):
-                os.close(os.open(self.path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
-            if self.path.stat().st_mode & 0o077:
-                self.path.chmod(0o600)
-        connection = sqlite3.connect(
-            self.path or ":memory:",
-            timeout=_WAIT_SECONDS,
-            isolation_level=None,
-            check_same_thread=False,
-        )
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        name = self.path or "in memory"
         try:
-            self._prepare(connection)
-        except BaseException:
-            connection.close()
-            raise
-        return connection
-
-    def _prepare(self, connection: sqlite3.Connection) -> None:
-        _enter_wal_mode(connection)
-        # A cover that a power cut lost would be drawn again, and two draws name the file.
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA secure_delete = ON")
-        with connection:
-            connection.execute("BEGIN IMMEDIATE")
-            version = connection.execute("PRAGMA user_version").fetchone()[0]
-            if version > _VERSION:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            if loss := loss_in(error):
                 raise LocalError(
-                    f"the ledger {self.path} has format {version}, and this wpir reads up to "
-                    f"{_VERSION}; upgrade wpir"
-                )
-            for statement in () if version else _SCHEMA:
-                connection.execute(statement)
+                    f"cannot use the ledger {name}: {loss}. Nothing was sent, since new covers "
+                    "can give away files that you have read before. Put its newest copy back, or "
+                    "go on with what is left: `wpir ledger --accept-loss` (client.accept_loss())"
+                ) from error
+            raise LocalError(
+                f"cannot use the ledger {name}: {error}. Nothing was sent. Mend that, or move "
+                "the ledger's folder and name the new one in WPIR_HOME"
+            ) from error
 
 
-def _enter_wal_mode(connection: sqlite3.Connection) -> None:
-    """SQLite does not wait for the lock that this takes, so processes starting together must."""
-    deadline = time.monotonic() + _WAIT_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)
+# A fork waits for every transaction to end. A child would otherwise inherit locks, ours and
+# SQLite's, without the thread that releases them.
+_databases: WeakSet[Database] = WeakSet()
+_registering = threading.RLock()
+_paused: list[Database] = []
+
+
+def _pause_all() -> None:
+    _registering.acquire()
+    for database in list(_databases):
+        database._lock.acquire()
+        _paused.append(database)
+    for database in _paused:
+        if isinstance(database._place, LedgerMemory):
+            database._place.share()
+
+
+def _resume_all() -> None:
+    while _paused:
+        _paused.pop()._lock.release()
+    _registering.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_pause_all, after_in_parent=_resume_all, after_in_child=_resume_all)

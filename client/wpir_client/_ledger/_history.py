@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from hashlib import sha256
 from sqlite3 import Connection
 from typing import Any
@@ -13,6 +14,10 @@ from ._cover import Cover, merged
 _TABLES = ("addresses", "catalogs", "covers", "sets", "charges", "key_rules")
 # A target is stored as these fields of a `Privacy`, in a form that must not change.
 _TARGET = "{leakage},{normalized_leakage},{cover},{metric};{scheme},{partitions},{min_cover}"
+_ORPHANS = """SELECT 1 FROM covers WHERE history NOT IN (SELECT history FROM addresses)
+    OR history NOT IN (SELECT id FROM histories)
+    OR first_as NOT NULL AND NOT EXISTS
+        (SELECT 1 FROM sets WHERE sets.history = covers.history AND names_hash = decoys)"""
 
 
 class History:
@@ -81,7 +86,9 @@ class History:
             "SELECT name, constant + 1, reads FROM covers WHERE history = ? ORDER BY name"
         )
 
-    def cover(self, name: bytes) -> Cover | None:
+    def cover(self, name: bytes, otherwise: Cover | None = None) -> Cover | None:
+        """`otherwise` is encoded in any case, so that a missing cover takes as long to give."""
+        stand_in = [_encoded(otherwise)] if otherwise else []
         rows = self._run(
             "SELECT coalesce(names, decoys), constant, coin, weights, files, first_as FROM covers"
             " LEFT JOIN sets"
@@ -89,32 +96,23 @@ class History:
             " WHERE covers.history = ? AND name = ?",
             name,
         )
-        for names, constant, coin, weights, files, first_as in rows:
+        for names, constant, coin, weights, files, first_as in rows or stand_in:
             decoys = [other for other in names.split(b"\0") if other and other != first_as]
-            by_target = {_target(text): weight for text, weight in json.loads(weights).items()}
-            return Cover(decoys, constant, coin, by_target, files, first_as)
+            return Cover(decoys, constant, coin, _weights(weights), files, first_as)
         return None
 
     def remember(self, name: bytes, cover: Cover, reads: int = 1) -> None:
-        if cover.first_as is None:
-            decoys = b"\0".join(cover.decoys)
-        else:
-            names = b"\0".join(sorted([*cover.decoys, cover.first_as]))
-            decoys = sha256(names).digest()
+        decoys, *others = _encoded(cover)
+        if cover.first_as is not None:
+            names, decoys = decoys, sha256(decoys).digest()
             self._run("INSERT OR IGNORE INTO sets VALUES (?, ?, ?)", decoys, names)
-        # A repeat writes too, so that it takes about as long as a first read.
+        # A repeat replaces its row, so that it writes the pages that a first read does.
         self._run(
-            "INSERT INTO covers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-            " ON CONFLICT (history, name) DO UPDATE SET decoys = excluded.decoys,"
-            " constant = excluded.constant, weights = excluded.weights, files = excluded.files,"
-            " first_as = excluded.first_as, reads = reads + excluded.reads",
+            "REPLACE INTO covers VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9 + coalesce("
+            "(SELECT reads FROM covers WHERE history = ?1 AND name = ?2), 0))",
             name,
             decoys,
-            cover.constant,
-            cover.coin,
-            json.dumps({_TARGET.format(**vars(t)): weight for t, weight in cover.weights.items()}),
-            cover.files,
-            cover.first_as,
+            *others,
             reads,
         )
 
@@ -152,6 +150,28 @@ class History:
         return self._db.execute(statement, (self._id, *values)).fetchall()
 
 
+def check_rows(db: Connection) -> None:
+    """Raises `ValueError` for damage that leaves SQLite's own structure whole."""
+    for names_hash, names in db.execute("SELECT names_hash, names FROM sets"):
+        if sha256(names).digest() != names_hash:
+            raise ValueError("a list of decoys has changed")
+    for (weights,) in db.execute("SELECT DISTINCT weights FROM covers"):
+        _weights(weights)
+    if db.execute(_ORPHANS).fetchone():
+        raise ValueError("a cover lacks its server or its decoys")
+
+
+def _encoded(cover: Cover) -> tuple[bytes, int, float, str, int, bytes | None]:
+    names = cover.decoys if cover.first_as is None else sorted([*cover.decoys, cover.first_as])
+    weights = json.dumps({_TARGET.format(**vars(t)): w for t, w in cover.weights.items()})
+    return b"\0".join(names), cover.constant, cover.coin, weights, cover.files, cover.first_as
+
+
+def _weights(text: str) -> dict[Privacy, int]:
+    return {_target(target): weight for target, weight in json.loads(text).items()}
+
+
+@lru_cache(64)
 def _target(text: str) -> Privacy:
     kinds = (float, float, float, str, str, int, int)
     fields = zip(re.findall(r"\w+", _TARGET), kinds, re.split("[,;]", text), strict=True)

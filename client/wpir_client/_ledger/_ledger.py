@@ -11,7 +11,7 @@ from wpir_protocol._common import decode_name, encode_name
 
 from .._errors import BudgetError, KeyRuleError, NarrowCoverError
 from .._plan import Plan
-from ._cover import Choice, first_cover, later_cover
+from ._cover import Choice, first_cover, next_query
 from ._database import Database
 from ._history import History
 
@@ -118,14 +118,14 @@ class Ledger:
         return admission
 
     def _choose(self, history: History, wanted: int, catalog: Catalog, plan: Plan) -> Choice:
+        # Every read draws, and every read then repeats a cover. Under public parts the server
+        # could otherwise time whether this is the member that was read before.
+        cover = first_cover(wanted, catalog, plan)
         if self.fresh:
-            return first_cover(wanted, catalog, plan)
+            return next_query(wanted, cover, catalog, plan)
         # Callers find a file in any Unicode form, so a new form must not earn a new draw.
         name = encode_name(unicodedata.normalize("NFC", decode_name(*catalog.raw_names([wanted]))))
-        if cover := history.cover(name):
-            choice = later_cover(wanted, cover, catalog, plan)
-        else:
-            choice = first_cover(wanted, catalog, plan)
+        choice = next_query(wanted, history.cover(name, otherwise=cover) or cover, catalog, plan)
         history.remember(name, choice.cover)
         return choice
 

@@ -27,9 +27,9 @@ class ServerReadings(NamedTuple):
 
 def read_ledger(home: Home, url: str | None = None) -> list[ServerReadings]:
     address = None if url is None else canonical_address(url)
-    if not home.ledger.exists():
+    if not (database := Database.of(home)).was_used:
         return []
-    with closing(Database(home.ledger)) as database, database.transaction() as db:
+    with closing(database), database.transaction() as db:
         histories = History.all(db) if address is None else [History.at(db, address)]
         return [
             ServerReadings(
@@ -45,5 +45,5 @@ def read_ledger(home: Home, url: str | None = None) -> list[ServerReadings]:
 
 def forget_server(home: Home, url: str) -> None:
     """Its cached catalogs go too, since they show that the server was visited."""
-    with closing(Database(home.ledger)) as database:
+    with closing(Database.of(home)) as database:
         Cache(home.cache).drop(Ledger(database, canonical_address(url)).forget() or ())

@@ -332,7 +332,7 @@ def test_only_its_owner_can_read_the_ledger(server, tmp_path):
     with Client(server.url, home=tmp_path / "new/home") as client:
         client.get(NAME)
         made = list(tmp_path.rglob("*"))
-        assert tmp_path / "new/home/ledger.sqlite-wal" in made
+        assert tmp_path / "new/home/ledger.sqlite-journal" in made
         assert [path for path in made if path.stat().st_mode & 0o077] == []
 
 
