@@ -1,7 +1,7 @@
 """A catalog in memory: columns of names, sizes and hashes, with no object for each file."""
 
 import unicodedata
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from .._common import decode_name, encode_name
 from ._keys import KeyRule
+
+_STRIDE = 32
 
 
 class Entry(NamedTuple):
@@ -102,7 +104,7 @@ class Catalog:
 
     def locate(self, raw_names: Sequence[bytes]) -> list[int | None]:
         """The index of each exact name, or None where the catalog lacks it."""
-        if len(raw_names) * 20 < len(self):
+        if len(raw_names) * 5 < len(self):
             return [self._bisect(name) for name in raw_names]
         index_of = dict(zip(self.raw_names(), range(len(self)), strict=True))
         return [index_of.get(name) for name in raw_names]
@@ -111,9 +113,16 @@ class Catalog:
         return self._names[self._name_starts[index] : self._name_starts[index + 1] - 1].tobytes()
 
     def _bisect(self, name: bytes) -> int | None:
-        files = len(self)
-        index = bisect_left(range(files), name, key=self._raw_name)
-        return index if index < files and self._raw_name(index) == name else None
+        first = max(bisect_right(self._signposts, name) - 1, 0) * _STRIDE
+        starts, last = self._name_starts, min(first + _STRIDE, len(self))
+        stretch = b"\0" + self._names[starts[first] : starts[last]]
+        at = stretch.find(b"\0%b\0" % name)
+        return None if at < 0 or 0 in name else first + stretch.count(0, 0, at)
+
+    @cached_property
+    def _signposts(self) -> list[bytes]:
+        """Few enough names to hold as objects, so that a search runs no Python for each step."""
+        return self.raw_names(range(0, len(self), _STRIDE))
 
     def _spellings(self, name: str) -> list[int]:
         """The exact name comes first."""
