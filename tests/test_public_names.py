@@ -12,7 +12,8 @@ PUBLIC = {
         NarrowCoverError NetworkError Plan Privacy PrivacyError PrivacyWarning Receipt Retrieval
         ServerError SnapshotGoneError UnknownFileError UsageError VerificationError WpirError
         capacity_bound least_leakage""",
-    "wpir_publisher": "DamagedStoreError Packed SourceChangedError StoreError Verified pack verify",
+    "wpir_publisher": """DamagedStoreError Packed Published SourceChangedError StoreError Verified
+        keygen pack publish verify""",
     "wpir_server": """DamagedStoreError Limits Packed SourceChangedError StoreError Verified
         create_app pack verify""",
     "wpir_audit": """Audit Figure audit_live audit_log audit_pairs audit_sampler channel_leakage

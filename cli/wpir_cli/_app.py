@@ -20,7 +20,20 @@ from wpir_protocol import UsageError, WpirError
 from ._terminal import fail, warn
 
 # Each is the function of that name in the module of that name.
-_COMMANDS = ("demo", "pack", "serve", "verify", "ls", "get", "lookup", "ledger", "plan", "curve")
+_COMMANDS = (
+    "demo",
+    "pack",
+    "publish",
+    "keygen",
+    "serve",
+    "verify",
+    "ls",
+    "get",
+    "lookup",
+    "ledger",
+    "plan",
+    "curve",
+)
 
 
 def _show_version(asked: bool) -> None:

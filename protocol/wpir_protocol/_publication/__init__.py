@@ -11,6 +11,7 @@ from ._index import (
     decode_titles,
     fault_of_name,
 )
+from ._model import Count, Hash, Model
 from ._note import PrivateKey, PublicKey
 from ._objects import (
     OBJECTS,

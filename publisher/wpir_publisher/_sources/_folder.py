@@ -1,9 +1,9 @@
-"""Choosing the files of a folder that go into a snapshot."""
+"""Choosing the files of a folder that are to be offered."""
 
 import os
 import stat
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import suppress
 from operator import attrgetter
 from typing import TypeVar
@@ -12,6 +12,8 @@ from wpir_protocol import UsageError
 from wpir_protocol._common import StrPath
 
 T = TypeVar("T")
+
+_OUR_OWN = "a store, publication, log or secret of wpir itself"
 
 # Size, inode and the times of the last write and the last change of any kind.
 Stamp = tuple[int, int, int, int]
@@ -28,13 +30,13 @@ def in_batches(items: list[T]) -> Iterator[list[T]]:
 
 
 def list_files(
-    source: StrPath, hidden: bool, private: Iterable[StrPath]
+    source: StrPath, hidden: bool, private: Iterable[StrPath], shown: Container[bytes] = ()
 ) -> tuple[list[tuple[bytes, Stamp]], list[bytes]]:
     """Names below `source` in ascending order, and the hidden ones that were left out.
 
-    `private` paths are never listed.
+    `private` paths are never listed, and the `shown` ones are listed although hidden.
     """
-    walk = _Walk(source, hidden, private)
+    walk = _Walk(source, hidden, private, shown)
     while walk.pending:
         walk.visit(*walk.pending.pop())
     if not walk.found:
@@ -44,9 +46,11 @@ def list_files(
 
 
 class _Walk:
-    def __init__(self, source: StrPath, hidden: bool, private: Iterable[StrPath]) -> None:
+    def __init__(
+        self, source: StrPath, hidden: bool, private: Iterable[StrPath], shown: Container[bytes]
+    ) -> None:
         self._root = os.path.join(os.path.realpath(os.fsencode(source)), b"")
-        self._hidden = hidden
+        self._hidden, self._shown = hidden, shown
         self._private_paths = [os.path.realpath(os.fsencode(path)) + b"/" for path in private]
         self._private_files: dict[int, int] = {}
         for path in self._private_paths:
@@ -64,8 +68,9 @@ class _Walk:
         # In order of name, files tend to lie in order in the kernel's memory and in ours.
         bases = sorted(os.listdir(self._root + prefix))
         if not self._hidden:
-            self.left_out += [prefix + base for base in bases if base[:1] == b"."]
-            bases = [base for base in bases if base[:1] != b"."]
+            out = {b for b in bases if b[:1] == b"." and prefix + b not in self._shown}
+            self.left_out += [prefix + base for base in out]
+            bases = [base for base in bases if base not in out]
         for batch in in_batches([prefix + base for base in bases]):
             self._sort_out(batch, [os.lstat(self._root + name) for name in batch], above)
 
@@ -79,7 +84,7 @@ class _Walk:
                     continue
                 status = os.stat(self._root + name)
             if self._private_files.get(status.st_ino) == status.st_dev:
-                _skip(name, "it is the store, log or a secret of the server itself")
+                _skip(name, f"it is {_OUR_OWN}")
             elif stat.S_ISREG(status.st_mode):
                 self.found.append((name, stamp(status)))
             elif not stat.S_ISDIR(status.st_mode):
@@ -100,7 +105,7 @@ class _Walk:
             return "it is a link to a hidden file"
         inside = [path for path in self._private_paths if path.startswith(self._root)]
         if target.startswith(tuple(inside)):
-            return "it is a link to the store, log or a secret of the server itself"
+            return f"it is a link to {_OUR_OWN}"
         return None
 
 

@@ -77,8 +77,8 @@ class FolderReader:
 
 def _changed(path: bytes) -> SourceChangedError:
     return SourceChangedError(
-        f"{os.fsdecode(path)} changed while it was being packed; the store is as it was. "
-        "Pack again when nothing writes to the folder"
+        f"{os.fsdecode(path)} changed while it was being read, so nothing was replaced. "
+        "Try again when nothing writes to the folder"
     )
 
 

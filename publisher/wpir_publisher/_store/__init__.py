@@ -1,7 +1,7 @@
 """Snapshots, and the folder or bucket that holds them."""
 
 from ._errors import DamagedStoreError, MissingObjectError, SourceChangedError, StoreError
-from ._local import looks_like_store
+from ._local import file_chunks, locked_folder, looks_like_store, opened
 from ._manifest import Listing
 from ._open import is_url, open_store
 from ._snapshots import Files, Packed, add_snapshot, check_catalog, current_catalog

@@ -44,17 +44,15 @@ class LocalStore:
         return True
 
     def objects(self) -> list[str]:
-        with suppress(MissingObjectError), self._reading(OBJECTS) as folder:
-            return [f"{OBJECTS}/{name}" for name in os.listdir(folder)]
+        with suppress(MissingObjectError), _reading(self._root / OBJECTS):
+            return [f"{OBJECTS}/{name}" for name in os.listdir(self._root / OBJECTS)]
         return []
 
     def chunks(self, name: str) -> Iterator[bytes]:
-        with self._reading(name) as path, path.open("rb", buffering=0) as file:
-            while chunk := file.read(_CHUNK_BYTES):
-                yield chunk
+        return file_chunks(str(self._root / name))
 
     def open_file(self, name: str) -> IO[bytes]:
-        with self._reading(name) as path:
+        with _reading(path := self._root / name):
             return path.open("rb")
 
     @contextmanager
@@ -63,7 +61,7 @@ class LocalStore:
             raise UsageError(f"{self.location} is a file; a store is a folder")
         made = [path for path in (self._root, *self._root.parents) if not path.exists()]
         try:
-            with self._lock():
+            with locked_folder(self._root, "pack"):
                 self._refuse_foreign_folder()
                 try:
                     (self._root / OBJECTS).mkdir(exist_ok=True)
@@ -88,37 +86,11 @@ class LocalStore:
         os.fsync(spool.fileno())
         target = self._root / name
         os.replace(spool.name, target)
-        with _opened(target.parent) as folder:
+        with opened(target.parent) as folder:
             os.fsync(folder)
 
     def delete(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
-
-    @contextmanager
-    def _reading(self, name: str) -> Iterator[Path]:
-        path = self._root / name
-        try:
-            yield path
-        except (FileNotFoundError, NotADirectoryError):
-            raise MissingObjectError(f"{path} is missing") from None
-        except OSError as error:
-            raise StoreError(f"cannot read {path}: {error.strerror or error}") from error
-
-    @contextmanager
-    def _lock(self) -> Iterator[None]:
-        """The kernel drops this lock when its holder dies, so none is ever left behind."""
-        while True:
-            self._root.mkdir(parents=True, exist_ok=True)
-            with _opened(self._root) as folder:
-                try:
-                    fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    warnings.warn(f"waiting for another pack into {self.location}", stacklevel=1)
-                    fcntl.flock(folder, fcntl.LOCK_EX)
-                # A first pack that failed has removed the folder that we waited for.
-                if self._root.exists() and os.path.samestat(os.fstat(folder), self._root.stat()):
-                    yield
-                    return
 
     def _refuse_foreign_folder(self) -> None:
         if not looks_like_store(self._root) and set(os.listdir(self._root)) - {"lost+found"}:
@@ -139,9 +111,42 @@ class LocalStore:
                     folder.rmdir()
 
 
+def file_chunks(path: str) -> Iterator[bytes]:
+    with _reading(path), open(path, "rb", buffering=0) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            yield chunk
+
+
 @contextmanager
-def _opened(folder: Path) -> Iterator[int]:
-    descriptor = os.open(folder, os.O_RDONLY)
+def _reading(path: Path | str) -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, NotADirectoryError):
+        raise MissingObjectError(f"{path} is missing") from None
+    except OSError as error:
+        raise StoreError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def locked_folder(root: Path, command: str) -> Iterator[None]:
+    """The kernel drops this lock when its holder dies, so none is ever left behind."""
+    while True:
+        root.mkdir(parents=True, exist_ok=True)
+        with opened(root) as folder:
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                warnings.warn(f"waiting for another {command} into {root}", stacklevel=1)
+                fcntl.flock(folder, fcntl.LOCK_EX)
+            # A first run that failed has removed the folder that we waited for.
+            if root.exists() and os.path.samestat(os.fstat(folder), root.stat()):
+                yield
+                return
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[int]:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         yield descriptor
     finally:

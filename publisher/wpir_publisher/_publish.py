@@ -1,0 +1,73 @@
+"""`publish`, and `verify` for either kind of catalog."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from wpir_protocol import UsageError
+from wpir_protocol._common import StrPath
+
+from . import _store
+from ._links import checked_site_url
+from ._publication import Options, holds_publication, load_key, open_edition, verify_publication
+from ._site import Listing, Published, Settings, publish_site
+from ._sources import Progress
+from ._tables import FigureOptions, read_popularity
+
+
+def publish(
+    source: StrPath,
+    out: StrPath,
+    *,
+    cover: int | None = None,
+    leakage: float | None = None,
+    min_cover: int | None = None,
+    popularity: Mapping[str, float] | StrPath | None = None,
+    large: int | None = None,
+    site_url: str | Iterable[str] | None = None,
+    hidden: bool = False,
+    sign: StrPath | None = None,
+    previous: StrPath | None = None,
+    previous_key: str | None = None,
+    first: bool = False,
+    recut: bool = False,
+    purge: bool = False,
+    progress: Progress | None = None,
+    private: Iterable[StrPath] = (),
+) -> Published:
+    """Make `out`, a folder or an s3:// URL, a publication of the files below `source`.
+
+    The options are those of `wpir publish`. An update keeps the previous target, `large` and
+    `site_url` unless they are given; a first publish has a cover of 128. Paths in `private` are
+    left out. `progress` is called with the work done and the work in all.
+    """
+    changes = Settings.given(cover, leakage, min_cover, large)
+    urls = None
+    if site_url is not None:
+        given = [site_url] if isinstance(site_url, str) else site_url
+        urls = list(dict.fromkeys(map(checked_site_url, given)))
+    private = [*private, *(path for path in (sign, previous) if path is not None)]
+    if isinstance(popularity, str | os.PathLike):
+        private.append(popularity)
+        popularity = read_popularity(Path(popularity), FigureOptions())
+    key = None if sign is None else load_key(sign)
+    options = Options(key, previous, previous_key, first, recut, purge)
+    listing = Listing(source, out, hidden, private)
+    with open_edition(out, options) as edition:
+        return publish_site(
+            listing, edition, changes, popularity, urls, progress or (lambda done, total: None)
+        )
+
+
+def verify(
+    store: StrPath, *, trust: str | None = None, progress: Progress | None = None
+) -> _store.Verified:
+    """Check every byte of a store or a publication. Each fault names the files that it harms.
+
+    A publication may also be given by its URL, and with `trust` must be signed by that key.
+    """
+    if holds_publication(store):
+        return verify_publication(store, trust, progress)
+    if trust is not None:
+        raise UsageError(f"there is no publication at {os.fspath(store)}, and --trust is for one")
+    return _store.verify(store, progress=progress)

@@ -1,0 +1,6 @@
+"""From a folder or a web site to a publication's bands, bundles and index."""
+
+from ._listing import Listing
+from ._publish import publish_site
+from ._report import Affected, Gain, Published
+from ._settings import Settings
