@@ -1,9 +1,8 @@
 """Writing what a server or a static host offers. docs/sdk.md is the reference."""
 
 from ._packing import pack
-from ._publication import keygen
+from ._publication import Published, keygen
 from ._publish import publish, verify
-from ._site import Published
 from ._store import DamagedStoreError, Packed, SourceChangedError, StoreError, Verified
 
 __all__ = [

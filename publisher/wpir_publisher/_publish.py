@@ -8,9 +8,14 @@ from wpir_protocol import UsageError
 from wpir_protocol._common import StrPath
 
 from . import _store
-from ._links import checked_site_url
-from ._publication import Options, holds_publication, load_key, open_edition, verify_publication
-from ._site import Listing, Published, Settings, publish_site
+from ._publication import (
+    Options,
+    Published,
+    holds_publication,
+    load_key,
+    open_edition,
+    verify_publication,
+)
 from ._sources import Progress
 from ._tables import FigureOptions, read_popularity
 
@@ -41,6 +46,10 @@ def publish(
     `site_url` unless they are given; a first publish has a cover of 128. Paths in `private` are
     left out. `progress` is called with the work done and the work in all.
     """
+    # Only now, since these load the HTML and CSS parsers.
+    from ._links import checked_site_url
+    from ._site import Listing, Settings, publish_site
+
     changes = Settings.given(cover, leakage, min_cover, large)
     urls = None
     if site_url is not None:

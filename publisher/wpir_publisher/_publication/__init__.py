@@ -5,4 +5,5 @@ from ._hosts import host_warnings, is_for_hosts
 from ._keys import KEY_BYTES, holds_private_key, keygen, load_key
 from ._previous import Options
 from ._published import Publication, open_publication
+from ._report import Affected, Gain, Published
 from ._verify import holds_publication, verify_publication

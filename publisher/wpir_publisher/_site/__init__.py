@@ -2,5 +2,4 @@
 
 from ._listing import Listing
 from ._publish import publish_site
-from ._report import Affected, Gain, Published
 from ._settings import Settings

@@ -13,12 +13,11 @@ from wpir_protocol._catalog import match_popularity
 from wpir_protocol._publication import MAX_INDEX_BYTES, BandBundle, Index, Model, Ref, Site
 
 from .._bands import Files, History, Layout, Role, most_bands
-from .._publication import Edition
+from .._publication import Edition, Published
 from .._sources import Progress
 from ._bundles import Bundles
 from ._listing import Listing
 from ._loads import Loads
-from ._report import Published
 from ._settings import Settings
 from ._summary import Summary
 from ._survey import Survey

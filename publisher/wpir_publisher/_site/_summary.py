@@ -10,8 +10,7 @@ from wpir_protocol._publication import Index
 
 from .._bands import Files, Layout, Target, cut, guess_and_cost
 from .._links import is_page
-from .._publication import Outcome
-from ._report import Affected, Gain, Published
+from .._publication import Affected, Gain, Outcome, Published
 from ._survey import Survey
 
 # About one ordinary page of today's web, with its images.
