@@ -10,6 +10,7 @@ import pytest
 import trustme
 
 from tests.support import seaweed
+from tests.support.bucket import StandInBucket
 
 
 class FolderPlace:
@@ -59,10 +60,7 @@ def s3_port(tmp_path_factory):
 
 @pytest.fixture
 def bucket(s3_port, monkeypatch):
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    for name, value in seaweed.environment(s3_port).items():
-        monkeypatch.setenv(name, value)
+    _point_at(s3_port, monkeypatch)
     return BucketPlace(s3_port)
 
 
@@ -83,3 +81,19 @@ def tls(tmp_path):
     certificate.cert_chain_pems[0].write_to_path(tmp_path / "cert.pem")
     certificate.private_key_pem.write_to_path(tmp_path / "key.pem")
     return ["--tls-cert", tmp_path / "cert.pem", "--tls-key", tmp_path / "key.pem"], context
+
+
+@pytest.fixture
+def stand_in(monkeypatch):
+    """A bucket that fails on request, and a store that pauses only briefly between attempts."""
+    monkeypatch.setattr("wpir_publisher._store._obstore._LONGEST_PAUSE", 0.01)
+    with StandInBucket() as running:
+        _point_at(running.port, monkeypatch)
+        yield running
+
+
+def _point_at(port, monkeypatch):
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in seaweed.environment(port).items():
+        monkeypatch.setenv(name, value)

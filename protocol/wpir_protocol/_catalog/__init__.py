@@ -8,3 +8,4 @@ from ._image import catalog_from_image, catalog_to_image
 from ._keys import _CELL as CELL
 from ._keys import MAX_BUCKET_BYTES, MAX_BUCKETS, KeyRule, canonical_key, encode_row, key_hash
 from ._popularity import match_popularity
+from ._format import has_popularity

@@ -82,6 +82,10 @@ def decode_sizes(data: bytes | memoryview) -> NDArray[np.int64]:
     return _sizes(sections[0], header.files)
 
 
+def has_popularity(data: bytes | memoryview) -> bool:
+    return bool(_split(data)[1][1])
+
+
 def decode_catalog(data: bytes | memoryview, max_bytes: int = MAX_CATALOG_BYTES) -> Catalog:
     """Check and unpack a catalog that takes at most `max_bytes` once decompressed."""
     header, (sizes, popularity, digests, packed_names) = _split(data)

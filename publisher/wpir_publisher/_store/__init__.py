@@ -6,4 +6,5 @@ from ._manifest import Listing
 from ._open import is_url, open_store
 from ._snapshots import Files, Packed, add_snapshot, check_catalog, current_catalog
 from ._store import RemoteStore, Store, load_manifest
+from ._uploads import Labels, Upload
 from ._verify import REMEDY, Verified, faults_of, verify

@@ -1,34 +1,35 @@
-"""A store in an S3 bucket, through obstore. Keys and endpoint come from the AWS_* variables."""
+"""A store in an S3 bucket. Keys and endpoint come from the AWS_* variables."""
 
+import io
 import os
-import re
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from datetime import timedelta
-from typing import IO
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import wait
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import IO, Any
 
-import obstore
-from obstore.exceptions import AlreadyExistsError, BaseError, PreconditionError
-
-from wpir_protocol import UsageError
-
-from ._errors import MissingObjectError, StoreError
+from ._errors import DamagedStoreError, MissingObjectError, StoreError
 from ._manifest import MANIFEST, OBJECTS
+from ._obstore import ConflictError, Patience, TransientError, connect, library, translating_errors
+from ._uploads import Labels, T, Upload, apart, several_at_once
 
 _CHUNK_BYTES = 1 << 20
+_SMALL_BYTES = 256 << 10
 _PART_BYTES = 8 << 20
 _MAX_PARTS = 10_000
+_AT_ONCE = 16
 # Ranges this close are read as one: a request costs more than the bytes between them.
 _COALESCE_BYTES = 8 << 10
-_ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
-_HEADER_VARIABLES = (
-    "AWS_ACCESS_KEY_ID",
-    "AWS_SECRET_ACCESS_KEY",
-    "AWS_SESSION_TOKEN",
-    "AWS_REGION",
-    "AWS_DEFAULT_REGION",
-)
+_ATTEMPTS = 3
+_ABORT_SECONDS = 2
+
+_READING = Patience(silence=10, retrying=15)
+# A bucket says nothing until a whole body has arrived, however slow the link. Retries keep the
+# first attempt's signature, which S3 accepts for 15 minutes.
+_SMALL_WRITE = Patience(silence=60, retrying=90)
+_LARGE_WRITE = Patience(silence=600, retrying=840)
 
 
 class S3Store:
@@ -36,35 +37,81 @@ class S3Store:
 
     def __init__(self, url: str) -> None:
         self.location = url.rstrip("/")
-        self._bucket = _connect(url, patience=timedelta(seconds=10))
+        self._buckets: dict[tuple[int, Patience], Any] = {}
+        self._bucket(_READING)  # a bad setting is reported at once
 
     def read_manifest(self) -> tuple[bytes, str] | None:
-        with translating_errors(f"{self.location}/{MANIFEST}"):
-            try:
-                result = obstore.get(self._bucket, MANIFEST)
-            except FileNotFoundError:
-                return None
-            tag = result.meta["e_tag"] or ""
-            return bytes(result.bytes()), tag
+        return self.read_tagged(MANIFEST)
 
     def swap_manifest(self, data: bytes, tag: str | None) -> bool:
-        with translating_errors(f"{self.location}/{MANIFEST}"):
+        return self.swap(MANIFEST, data, tag)
+
+    def read_tagged(self, name: str) -> tuple[bytes, str] | None:
+        """A small object's bytes, and a tag for `swap`."""
+        try:
+            result = self._call(name, partial(library().get, self._bucket(_READING), name))
+            tag = result.meta["e_tag"] or ""
+            return bytes(self._call(name, result.bytes)), tag
+        except MissingObjectError:
+            return None
+
+    def swap(self, name: str, data: bytes, tag: str | None, labels: Labels | None = None) -> bool:
+        """Replace an object atomically, unless it has changed since `tag` was read.
+
+        A write may land and its reply be lost, and a retry is then refused. So after any doubt,
+        the object itself says what happened.
+        """
+        mode = "create" if tag is None else {"e_tag": tag}
+        put = partial(self._putter(name, len(data), labels), data, mode=mode)
+        for _ in range(_ATTEMPTS):
             try:
-                obstore.put(
-                    self._bucket, MANIFEST, data, mode="create" if tag is None else {"e_tag": tag}
-                )
-            except (AlreadyExistsError, PreconditionError):
+                self._call(name, put)
+                return True
+            except (ConflictError, TransientError) as error:
+                failure = error
+            try:
+                found = self.read_tagged(name)
+            except StoreError as error:
+                raise StoreError(f"{error}. It may or may not have been replaced") from None
+            if found and found[0] == data:
+                return True
+            if (found and found[1]) != tag:
                 return False
-        return True
+        if isinstance(failure, TransientError):
+            raise StoreError(f"{failure}. When last read, it had not been replaced")
+        raise StoreError(
+            f"cannot replace {self.location}/{name}: it has not changed, yet the bucket refuses "
+            "the conditional write. wpir needs a bucket that honors If-Match and If-None-Match"
+        )
 
     def objects(self) -> list[str]:
-        with translating_errors(self.location):
-            return [meta["path"] for meta in obstore.list(self._bucket, OBJECTS).collect()]
+        return list(self.sizes(OBJECTS))
+
+    def sizes(self, folder: str) -> dict[str, int]:
+        """The bytes of every object below `folder`, or of all if it is empty."""
+        listing = library().list(self._bucket(_READING), folder or None)
+        return {meta["path"]: meta["size"] for meta in self._call(folder, listing.collect)}
 
     def chunks(self, name: str) -> Iterator[bytes]:
-        with translating_errors(f"{self.location}/{name}"):
-            for chunk in obstore.get(self._bucket, name).stream(_CHUNK_BYTES):
-                yield bytes(chunk)
+        """Goes on from where a transfer was cut, which obstore does only in its first seconds."""
+        get = partial(library().get, self._bucket(_READING), name)
+        options: dict[str, object] = {}
+        done = setbacks = 0
+        while True:
+            result = self._call(name, partial(get, options=options))
+            size, tag = result.meta["size"], result.meta["e_tag"]
+            pull = partial(next, result.stream(_CHUNK_BYTES), b"")
+            try:
+                while chunk := bytes(self._call(name, pull)):
+                    done, setbacks = done + len(chunk), 0
+                    yield chunk
+                return
+            except TransientError:
+                if (setbacks := setbacks + 1) == _ATTEMPTS:
+                    raise
+            if done == size:
+                return
+            options = {"range": {"offset": done}} | ({"if_match": tag} if tag else {})
 
     def open_file(self, name: str) -> IO[bytes]:
         with _using_temporary_files(), ExitStack() as on_failure:
@@ -75,15 +122,24 @@ class S3Store:
             return copy
 
     def size(self, name: str) -> int:
-        with translating_errors(f"{self.location}/{name}"):
-            return obstore.head(self._bucket, name)["size"]
+        return int(self._call(name, partial(library().head, self._bucket(_READING), name))["size"])
 
     async def read(self, name: str, starts: Sequence[int], ends: Sequence[int]) -> bytes:
+        """The ranges ascend. They are joined here, since obstore panics if the object is short."""
+        firsts, lasts, cuts = list[int](), list[int](), []
+        for start, end in zip(starts, ends, strict=True):
+            if not lasts or start - lasts[-1] > _COALESCE_BYTES:
+                firsts.append(start)
+                lasts.append(end)
+            lasts[-1] = end
+            cuts.append((len(firsts) - 1, slice(start - firsts[-1], end - firsts[-1])))
         with translating_errors(f"{self.location}/{name}"):
-            parts = await obstore.get_ranges_async(
-                self._bucket, name, starts=starts, ends=ends, coalesce=_COALESCE_BYTES
+            spans = await library().get_ranges_async(
+                self._bucket(_READING), name, starts=firsts, ends=lasts, coalesce=0
             )
-        return b"".join(parts)
+        if sum(map(len, spans)) != sum(lasts) - sum(firsts):
+            raise DamagedStoreError(f"{self.location}/{name} is cut short")
+        return b"".join(memoryview(spans[span])[cut] for span, cut in cuts)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -94,73 +150,66 @@ class S3Store:
     def spool(self) -> IO[bytes]:
         return tempfile.TemporaryFile(buffering=_CHUNK_BYTES)
 
-    def put(self, name: str, spool: IO[bytes]) -> None:
+    def put(self, name: str, spool: IO[bytes], labels: Labels | None = None) -> None:
         size = spool.seek(0, os.SEEK_END)
         spool.seek(0)
-        part = max(_PART_BYTES, size // _MAX_PARTS + 1)
-        with translating_errors(f"{self.location}/{name}"):
-            # A bucket says nothing until a whole part has arrived, however slow the link.
-            bucket = _connect(self.location, patience=timedelta(minutes=10))
-            obstore.put(bucket, name, spool, chunk_size=part, max_concurrency=4)
+        put = self._putter(name, size, labels)
+        if size <= _PART_BYTES:
+            self._call(name, partial(put, spool.read(), use_multipart=False))
+            return
+        part, stopped = max(_PART_BYTES, size // _MAX_PARTS + 1), threading.Event()
+
+        def pieces() -> Iterator[bytes]:
+            while piece := spool.read(_CHUNK_BYTES):
+                if stopped.is_set():
+                    raise InterruptedError  # so that obstore has the bucket drop the parts
+                yield piece
+
+        upload = apart(partial(put, pieces(), chunk_size=part, max_concurrency=4))
+        try:
+            with translating_errors(f"{self.location}/{name}"):
+                upload.result()
+        except StoreError as error:
+            # The bucket says this too if it has joined the parts, and its reply was lost.
+            if "NoSuchUpload" not in str(error) or not self._has(name, size):
+                raise
+        finally:
+            stopped.set()
+            wait([upload], _ABORT_SECONDS)
+
+    def put_many(self, uploads: Iterable[Upload]) -> None:
+        def put(name: str, source: Any, labels: Labels | None) -> None:
+            with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
+                self.put(name, file, labels)
+
+        several_at_once((partial(put, *upload) for upload in uploads), _AT_ONCE)
 
     def delete(self, name: str) -> None:
-        with translating_errors(f"{self.location}/{name}"):
-            obstore.delete(self._bucket, name)
+        with suppress(MissingObjectError):
+            self._call(name, partial(library().delete, self._bucket(_READING), name))
 
+    def delete_many(self, names: Iterable[str]) -> None:
+        several_at_once((partial(self.delete, name) for name in names), _AT_ONCE)
 
-@contextmanager
-def translating_errors(where: str) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        raise MissingObjectError(f"{where} is missing") from None
-    except (BaseError, OSError) as error:
-        # obstore's messages run to many lines, with the bucket's reply in XML.
-        text = str(error)
-        reply = re.search(r"<Code>(\w+)</Code>", text)
-        cause = reply[1] if reply else text.partition("\n")[0].rpartition(" - ")[2][:300]
-        raise StoreError(
-            f"cannot use {where}: {cause}. Check the bucket, AWS_ENDPOINT_URL, "
-            "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
-        ) from None
+    def _has(self, name: str, size: int) -> bool:
+        with suppress(StoreError):
+            return self.size(name) == size
+        return False
 
+    def _putter(self, name: str, size: int, labels: Labels | None) -> Callable[..., object]:
+        bucket = self._bucket(_SMALL_WRITE if size <= _SMALL_BYTES else _LARGE_WRITE)
+        attributes = labels and dict(zip(("Content-Type", "Cache-Control"), labels, strict=True))
+        return partial(library().put, bucket, name, attributes=attributes)
 
-def _connect(url: str, patience: timedelta) -> obstore.store.S3Store:
-    bucket, _, prefix = url.removeprefix("s3://").partition("/")
-    if not re.fullmatch(r"[A-Za-z0-9._-]+", bucket):
-        raise UsageError(f"{url} names no bucket; write it like s3://bucket/prefix")
-    endpoint = _checked_endpoint()
-    try:
-        return obstore.store.S3Store(
-            bucket,
-            prefix=prefix.strip("/") or None,
-            client_options={
-                # Whoever names an http:// endpoint means it.
-                "allow_http": endpoint.startswith("http://"),
-                # Only silence is limited: a whole pack may take hours to arrive.
-                "timeout": timedelta(days=1),
-                "read_timeout": patience,
-            },
-            retry_config={
-                "max_retries": 10,
-                "retry_timeout": timedelta(seconds=15),
-                "backoff": {"max_backoff": timedelta(seconds=1)},
-            },
-        )
-    except (BaseError, ValueError) as error:
-        raise UsageError(f"cannot use {url}: {str(error).splitlines()[0]}") from None
+    def _bucket(self, patience: Patience) -> Any:
+        if (key := (os.getpid(), patience)) not in self._buckets:
+            self._buckets.setdefault(key, connect(self.location, patience))
+        return self._buckets[key]
 
-
-def _checked_endpoint() -> str:
-    """obstore panics on a setting that does not fit in a URL or a header."""
-    for name in (*_ENDPOINT_VARIABLES, *_HEADER_VARIABLES):
-        if not re.fullmatch("[!-~]*", os.environ.get(name, "")):
-            raise UsageError(f"{name} holds a space, a line break or a letter outside ASCII")
-    endpoint = next(filter(None, map(os.environ.get, _ENDPOINT_VARIABLES)), "")
-    url = re.fullmatch(r"https?://(?:[\w.-]+|\[[0-9A-Fa-f:]+\])(?::(\d{1,5}))?(?:/.*)?", endpoint)
-    if endpoint and (not url or int(url[1] or 0) > 65535):
-        raise UsageError("AWS_ENDPOINT_URL is not a URL; write it like https://s3.example.org")
-    return endpoint
+    def _call(self, name: str, call: Callable[[], T]) -> T:
+        with translating_errors(f"{self.location}/{name}".rstrip("/")):
+            is_main = threading.current_thread() is threading.main_thread()
+            return apart(call).result() if is_main else call()
 
 
 @contextmanager

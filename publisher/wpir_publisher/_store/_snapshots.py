@@ -6,13 +6,23 @@ Once the manifest has reached that generation without naming the object, nobody 
 is safe to delete even while another pack runs.
 """
 
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import IO
 
-from wpir_protocol import Catalog, KeyRule, UsageError, catalog_id, decode_catalog, encode_catalog
-from wpir_protocol._catalog import match_popularity
+from wpir_protocol import (
+    Catalog,
+    FormatError,
+    KeyRule,
+    UsageError,
+    catalog_id,
+    decode_catalog,
+    encode_catalog,
+)
+from wpir_protocol._catalog import has_popularity, match_popularity
 from wpir_protocol._common import StrPath, decode_name, encode_name
 
 from ._errors import DamagedStoreError, MissingObjectError, StoreError
@@ -23,6 +33,7 @@ from ._store import Store
 Files = Iterable[tuple[bytes | str, Iterable[bytes]]]
 
 _MAX_ATTEMPTS = 20
+_MAX_FAILED_DELETES = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +66,10 @@ def add_snapshot(
         # Fails before the work if the store cannot be used, and frees a killed run's space.
         # Without a manifest nothing is swept: the objects may be all that a restore needs.
         if (manifest := _read(target)[0]).snapshots:
-            _sweep(target, manifest)
+            with suppress(StoreError, OSError):  # the sweep after the switch will tell
+                _sweep(target, manifest)
+            if popularity is None and keys is None:
+                _warn_of_lost_figures(target, manifest.snapshots[0])
         with target.spool() as pack, target.spool() as catalog:
             names, sizes, digests = _write_pack(files, pack)
             figures = None
@@ -89,6 +103,18 @@ def check_catalog(store: Store, listing: Listing, data: bytes | memoryview) -> N
         raise DamagedStoreError(
             f"{store.location}/{listing.catalog_object} is damaged: its hash is not its id"
         )
+
+
+def _warn_of_lost_figures(store: Store, current: Listing) -> None:
+    # A damaged snapshot must not stand in the way of the pack that mends it.
+    with suppress(DamagedStoreError, FormatError):
+        if has_popularity(b"".join(store.chunks(current.catalog_object))):
+            warnings.warn(
+                f"{store.location} has popularity figures, and this pack drops them, so readers "
+                "with --scheme popularity will fail. To keep them, pack with --popularity "
+                "(popularity=)",
+                stacklevel=1,
+            )
 
 
 def _write_pack(files: Files, pack: IO[bytes]) -> tuple[list[bytes], list[int], bytes]:
@@ -127,10 +153,33 @@ def _commit(store: Store, new: Listing, pack: IO[bytes], catalog: IO[bytes], kee
         if snapshots == old.snapshots and not _unlisted(store, old):
             return False
         manifest = Manifest(generation=generation, snapshots=snapshots)
-        if store.swap_manifest(encode_manifest(manifest), tag):
-            _sweep(store, manifest)
+        if _switch(store, manifest, tag):
             return snapshots[:1] != old.snapshots[:1]
     raise StoreError(f"other packs keep changing {store.location}; try again when they are done")
+
+
+def _switch(store: Store, manifest: Manifest, tag: str | None) -> bool:
+    """Once the manifest is replaced the pack has succeeded, whatever becomes of the cleaning."""
+    state = "may or may not be"
+    try:
+        if not store.swap_manifest(encode_manifest(manifest), tag):
+            return False
+        state = "is"
+        try:
+            _sweep(store, manifest)
+        except (StoreError, OSError) as error:
+            warnings.warn(
+                f"the snapshot is published, but retired ones still take up room: {error}",
+                stacklevel=1,
+            )
+        return True
+    except (KeyboardInterrupt, SystemExit):
+        warnings.warn(
+            f"interrupted at the last step: catalog {manifest.snapshots[0].catalog} {state} the "
+            f"current one of {store.location}. Packing again finishes the work",
+            stacklevel=1,
+        )
+        raise
 
 
 def _read(store: Store) -> tuple[Manifest, str | None]:
@@ -154,6 +203,14 @@ def _unlisted(store: Store, manifest: Manifest) -> dict[str, int]:
 
 
 def _sweep(store: Store, manifest: Manifest) -> None:
+    """One object that cannot be deleted does not keep the others, and an outage ends it soon."""
+    failures: list[Exception] = []
     for name, generation in _unlisted(store, manifest).items():
-        if generation <= manifest.generation or store.has_one_writer:
-            store.delete(name)
+        is_free = generation <= manifest.generation or store.has_one_writer
+        if is_free and len(failures) < _MAX_FAILED_DELETES:
+            try:
+                store.delete(name)
+            except (StoreError, OSError) as error:
+                failures.append(error)
+    if failures:
+        raise failures[0]

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncGenerator
 
-from wpir_publisher._store import RemoteStore, StoreError
+from wpir_publisher._store import RemoteStore
 
 from ._ranges import Range, Ranges
 
@@ -55,8 +55,4 @@ class S3Blob:
     async def _read(self, batch: list[Range]) -> bytes:
         starts, ends = zip(*batch, strict=True)
         async with self._shared.in_flight:
-            data = await self._store.read(self._name, starts, ends)
-        if len(data) != sum(ends) - sum(starts):
-            where = f"{self._store.location}/{self._name}"
-            raise StoreError(f"{where} was cut short while it was being served")
-        return data
+            return await self._store.read(self._name, starts, ends)

@@ -186,3 +186,12 @@ def test_the_commands_report_damage_with_status_1(place):
         result = wpir(*command, place.location)
         assert result.returncode == 1
         assert "f0000000 does not match its hash" in result.stderr
+
+
+def test_dropping_the_popularity_figures_is_warned_of_once(place):
+    files = [("a", [b"one"]), ("b", [b"two"])]
+    add_snapshot(place.location, files, popularity={"a": 5, "b": 1})
+    add_snapshot(place.location, files, popularity={"a": 6, "b": 1})
+    with pytest.warns(UserWarning, match="drops them.*--scheme popularity.*--popularity"):
+        add_snapshot(place.location, files)
+    add_snapshot(place.location, files)
