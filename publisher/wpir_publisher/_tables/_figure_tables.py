@@ -1,20 +1,18 @@
 """Names with their counts and sizes, from a table or from a web server's access log."""
 
 import math
-import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from wpir_protocol import UsageError
-from wpir_protocol._common import counted
 
+from ._access_logs import is_access_log, read_requests
 from ._numbers import Column, read_numbers
 from ._tables import Table, find_header, plain_name
-from ._text_files import Text, open_text, split_lines
+from ._text_files import Text, open_text
 
 _USUAL = {
     "name": ("name", "path", "file"),
@@ -28,10 +26,6 @@ _LESS_USUAL = {
 }
 _WHOLE_COUNTS = {*map(plain_name, _USUAL["count"] + _LESS_USUAL["count"])} - {"popularity"}
 _LARGEST_SIZE = 1 << 53
-# The common format, which the combined one extends. The request may be any quoted text.
-_LOG_LINE = re.compile(r'\[\d\d?/\w+/\d{4}:[^\]]*\] "(.*?)" (\d{3}) (\d{1,15}|-)(?:\s|$)')
-_GET = re.compile(r"GET (?:https?://[^/ ]+)?([^?#]+?)(?:[?#].*?)?(?: HTTP/\S+)?")
-_SERVED = ("200", "206", "304")
 
 
 class FigureOptions(NamedTuple):
@@ -60,7 +54,7 @@ def read_figures(
     if options.decimal not in (None, ".", ","):
         raise UsageError(f'--decimal is "." or ",", not {options.decimal!r}')
     with open_text(path, options.encoding) as text:
-        if any(map(_LOG_LINE.search, split_lines(text.peek())[:20])):
+        if is_access_log(text):
             return _from_log(text)
         return _from_table(_open(text, options, size_column, only_counts), options.decimal)
 
@@ -132,25 +126,12 @@ def _merged(rows: Figures) -> Figures:
 
 
 def _from_log(text: Text) -> Figures:
-    text.keep_bad_bytes = True
     counts: Counter[str] = Counter()
     sizes: dict[str, float] = {}
-    unread, first_unread = 0, 0
-    for number, line in enumerate(text, 1):
-        if (entry := _LOG_LINE.search(line)) is None:
-            if line.strip():
-                unread, first_unread = unread + 1, first_unread or number
-        elif entry[2] in _SERVED and (request := _GET.fullmatch(entry[1])):
-            # Servers log a byte that is not ASCII as \xHH.
-            path = request[1].replace("\\x", "%")
-            counts[path] += 1
-            sizes[path] = max(sizes.get(path, 0), 0 if entry[3] == "-" else int(entry[3]))
+    for request in read_requests(text):
+        if request.served:
+            counts[request.path] += 1
+            sizes[request.path] = max(sizes.get(request.path, 0), request.size)
     if not counts:
         raise UsageError(f"the log {text.name} has no successful GET request")
-    if unread:
-        warnings.warn(
-            f"skipped {counted(unread, 'line')} of {text.name}, from line {first_unread}, in "
-            "neither the common nor the combined log format",
-            stacklevel=1,
-        )
     return Figures(list(counts), list(map(float, counts.values())), list(sizes.values()))
