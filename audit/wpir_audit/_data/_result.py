@@ -8,6 +8,7 @@ Verdict = Literal["consistent", "exceeds", "inconclusive"]
 
 METRIC_NAMES = {"maxl": "MaxL", "mi": "MI"}
 FIGURE_HEADER = ("", "claimed", "estimate", "at least", "at most")
+UNCHECKED_HEADER = "Not checked"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Audit:
     verdict: Verdict | None
     summary: str
     findings: Sequence[str]
+    unchecked: Sequence[str] = ()
     mi: Figure
     maxl: Figure
     download: Figure
@@ -75,7 +77,8 @@ class Audit:
 
     def as_dict(self) -> dict[str, Any]:
         """The form that `--json` prints."""
-        return asdict(self) | {"settling": [stage._asdict() for stage in self.settling]}
+        settling = [stage._asdict() for stage in self.settling]
+        return asdict(self) | {"unchecked": list(self.unchecked), "settling": settling}
 
 
 def percent(share: float) -> str:
