@@ -16,8 +16,8 @@ PUBLIC = {
         keygen pack publish verify""",
     "wpir_server": """DamagedStoreError Limits Packed SourceChangedError StoreError Verified
         create_app pack verify""",
-    "wpir_audit": """Audit Figure audit_live audit_log audit_pairs audit_sampler channel_leakage
-        solve_converse write_report""",
+    "wpir_audit": """Audit Figure VisitAudit audit_live audit_log audit_pairs audit_sampler
+        audit_visits channel_leakage solve_converse write_report""",
     "wpir_cli": "main",
 }
 

@@ -10,15 +10,29 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import (
+    EngFormatter,
+    LogLocator,
+    NullLocator,
+    PercentFormatter,
+    StrMethodFormatter,
+)
 
 from wpir_client import least_leakage
 
 from .._data import METRIC_NAMES, Audit
+from .._visits import Outcome, VisitAudit
 
 _BLUE, _GRAY = "#1f5fa8", "#8a929c"
 _COLORS = {"consistent": "#17703c", "exceeds": "#b3261e", "inconclusive": "#8a5a00", None: _BLUE}
 _MOST_BARS = 10
+_SCHEMES = {
+    "subset": ("#b3261e", "o"),
+    "partition": ("#c98500", "s"),
+    "popularity": (_BLUE, "^"),
+    "size": ("#7a4fa3", "v"),
+    "new publication": ("#17703c", "D"),
+}
 _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -112,6 +126,46 @@ def settling_chart(audit: Audit) -> str:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.margins(y=0.1)
     return _svg(axes)
+
+
+def visits_chart(audit: VisitAudit, sight: str) -> str:
+    """The share named from `sight`, "single" or "visit", against what a visit downloads."""
+    axes = _axes(f"{'files' if audit.bytes is None else 'bytes'} for a visit", "reads named")
+
+    def point(outcome: Outcome) -> tuple[float, float]:
+        cost = outcome.download if outcome.bytes is None else outcome.bytes
+        return max(cost, 1), getattr(outcome, sight)
+
+    for scheme, (color, marker) in _SCHEMES.items():
+        if line := [each for each in audit.comparison if each.scheme == scheme]:
+            costs, shares = zip(*map(point, line), strict=True)
+            axes.plot(costs, shares, marker=marker, color=color, ms=4, lw=1.2, label=scheme)
+            lows, highs = zip(*(each.intervals[sight] for each in line), strict=True)
+            axes.vlines(costs, lows, highs, color=color, linewidth=1)
+    # One line's covers serve for all, and the last line is the one to choose from.
+    for each in audit.comparison:
+        if each.scheme == audit.comparison[-1].scheme:
+            cover = f"{each.cover:,.0f}"
+            axes.annotate(
+                cover, point(each), (-3, -9), textcoords="offset points", ha="right", fontsize=8
+            )
+    axes.plot(*point(audit), "o", color="black", markersize=11, fillstyle="none", label="audited")
+    axes.axhline(audit.no_query, color=_GRAY, linestyle="--", linewidth=1, label="no query")
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.set_xlim(low / 1.4, high * 1.1)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 3)))
+    unit = StrMethodFormatter("{x:,.7g}") if audit.bytes is None else EngFormatter("B")
+    axes.xaxis.set_major_formatter(unit)
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(-0.08, 1.04)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_position((0.17, 0.15, 0.79, 0.62))
+    return _svg(axes)
+
+
+def bytes_words(count: float) -> str:
+    return EngFormatter("B")(float(f"{count:.3g}"))
 
 
 def _groups(weights: Sequence[int]) -> list[Sequence[int]]:

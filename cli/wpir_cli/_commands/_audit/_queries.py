@@ -1,33 +1,19 @@
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+"""The audits of single queries."""
 
-import typer
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
 from typer import Argument, Option
 
-from wpir_protocol import Record, UsageError
+from wpir_protocol import Record
 
-from .._groups import OwnPopularity, PrivacyOptions, ServerOptions, TableOptions, grouped
-from .._options import Json, Metric, Url
-from .._terminal import progress_bar, say, show, show_json, show_table
-
-if TYPE_CHECKING:
-    from wpir_audit import Audit
-
-app = typer.Typer(
-    no_args_is_help=True,
-    help="Measure what a client leaks. Exit status 3: more than claimed. 4: cannot tell.",
-)
-
-Report = Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML report.")]
-Confidence = Annotated[
-    float, Option(metavar="P", help="The chance that all the bounds hold together.")
-]
-
-_STATUSES = {"exceeds": 3, "inconclusive": 4}
+from ..._groups import OwnPopularity, PrivacyOptions, ServerOptions, TableOptions, grouped
+from ..._options import Json, Metric, Url
+from ..._terminal import progress_bar
+from ._verdicts import Confidence, Report, check_report, conclude
 
 
-@app.command()
 @grouped
 def live(
     url: Url,
@@ -57,7 +43,7 @@ def live(
 
     privacy = target.privacy()
     error_rate(confidence)
-    _check_report(report)
+    check_report(report)
     figures = table.popularity(popularity)
     targets = {describe(privacy): privacy}
     if sweep:
@@ -79,10 +65,9 @@ def live(
                 popularity=figures,
                 **connection,
             )
-    _conclude(audits, report, as_json, sweep=sweep)
+    conclude(audits, report, as_json, sweep=sweep)
 
 
-@app.command()
 def log(
     folders: Annotated[
         list[Path],
@@ -105,12 +90,11 @@ def log(
                 with open_text(path) as text:
                     yield from decode_lines(path, text)
 
-    _check_report(report)
+    check_report(report)
     audit = audit_records(records(), folders, confidence)
-    _conclude({", ".join(map(str, folders)): audit}, report, as_json)
+    conclude({", ".join(map(str, folders)): audit}, report, as_json)
 
 
-@app.command()
 def pairs(
     file: Annotated[
         Path,
@@ -136,66 +120,9 @@ def pairs(
     """Judge any client by its record of wanted files and queries."""
     from wpir_audit import audit_pairs
 
-    from .._pairs import read_pairs
+    from ..._pairs import read_pairs
 
-    _check_report(report)
-    if report is not None and report.exists() and file.exists() and report.samefile(file):
-        raise UsageError(f"the report would overwrite {file}; give it another name")
+    check_report(report, file)
     record = read_pairs(file, files, encoding)
     audit = audit_pairs(record, files, claim, metric=metric, demand=demand, confidence=confidence)
-    _conclude({file.name: audit}, report, as_json)
-
-
-def _check_report(report: Path | None) -> None:
-    """Before the work, which may be long."""
-    from wpir_client._disk import checked_destination
-
-    if report is not None:
-        checked_destination(report)
-
-
-def _conclude(
-    audits: Mapping[str, "Audit"], report: Path | None, as_json: bool, *, sweep: bool = False
-) -> None:
-    from wpir_audit import write_report
-    from wpir_audit._data import overall_verdict
-
-    verdict = overall_verdict(audits.values())
-    if as_json:
-        gravest = next(audit for audit in audits.values() if audit.verdict == verdict).as_dict()
-        each = [{"target": label, **audit.as_dict()} for label, audit in audits.items()]
-        show_json(gravest | {"sweep": each} if sweep else gravest)
-    elif sweep:
-        _show_sweep(audits)
-    else:
-        _show(*audits.values())
-    if report is not None:
-        write_report(report, audits)
-        say(f"wrote {report}")
-    raise typer.Exit(_STATUSES.get(verdict or "", 0))
-
-
-def _show(audit: "Audit") -> None:
-    from wpir_audit._data import FIGURE_HEADER, figure_rows
-
-    show(audit.summary)
-    show()
-    show_table(FIGURE_HEADER, figure_rows(audit))
-    show()
-    for finding in audit.findings:
-        show(f"- {finding}")
-
-
-def _show_sweep(audits: Mapping[str, "Audit"]) -> None:
-    def cells(audit: "Audit") -> Iterator[str]:
-        for figure in (audit.maxl, audit.mi, audit.download):
-            yield from (f"{figure.claimed:.3f}", f"{figure.estimate:.3f}")
-
-    header = ("target", "verdict", "MaxL", "measured", "MI", "measured", "download", "measured")
-    rows = ([label, str(audit.verdict), *cells(audit)] for label, audit in audits.items())
-    show_table(header, rows, left=2)
-    doubtful = {label: audit for label, audit in audits.items() if audit.verdict != "consistent"}
-    for label, audit in (doubtful or dict([next(iter(audits.items()))])).items():
-        show()
-        show(f"{label}:")
-        _show(audit)
+    conclude({file.name: audit}, report, as_json)
