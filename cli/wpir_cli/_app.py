@@ -33,6 +33,7 @@ _COMMANDS = (
     "ledger",
     "plan",
     "curve",
+    "simulate",
 )
 
 

@@ -1,17 +1,13 @@
 import os
-import re
-import subprocess
-import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from wpir_protocol import UsageError, WpirError
+from wpir_protocol import UsageError
 
 from .._terminal import human_bytes, show
 
@@ -28,6 +24,7 @@ def demo(
     ] = None,
 ) -> None:
     """Serve Python's standard library, read from it privately, and measure what leaked."""
+    from .._loopback import serving
     from .._tour import Tour
 
     if (server is None) != (log is None):
@@ -41,8 +38,7 @@ def demo(
         if server is None or log is None:
             _pack_library(scratch / "store")
             log = scratch / "log"
-            server = stack.enter_context(_serving(scratch / "store", log))
-            os.environ["no_proxy"] = "*"  # a proxy cannot reach our loopback
+            server = stack.enter_context(serving(scratch / "store", log))
         Tour(server, log, scratch / "home").run(out / "report.html")
 
 
@@ -57,24 +53,3 @@ def _pack_library(store: Path) -> None:
                 sources[os.fsencode(path.relative_to(root).as_posix())] = path
     packed = add_snapshot(store, ((name, [sources[name].read_bytes()]) for name in sorted(sources)))
     show(f"Packed Python's standard library: {packed.files:,} files, {human_bytes(packed.bytes)}.")
-
-
-@contextmanager
-def _serving(store: Path, log: Path) -> Iterator[str]:
-    command = [sys.executable, "-m", "wpir_cli", "serve", str(store), "--port", "0"]
-    # The user's own token and limits are for their own server.
-    environment = {name: text for name, text in os.environ.items() if not name.startswith("WPIR_")}
-    with subprocess.Popen(
-        [*command, "--observe", str(log)], env=environment, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            said = ""
-            for line in process.stderr or ():
-                if announced := re.match(r"serving .* at (\S+)", said := line):
-                    break
-            else:
-                raise WpirError(f"the demo's server did not start: {said.strip()}")
-            yield announced[1]
-        finally:
-            process.terminate()
-            process.communicate()

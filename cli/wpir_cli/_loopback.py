@@ -1,0 +1,34 @@
+"""A server of our own for a while, for the commands that bring all that they need."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from wpir_protocol import WpirError
+
+
+@contextmanager
+def serving(store: Path, log: Path) -> Iterator[str]:
+    """Gives the URL of a real `wpir serve`, whose observer writes in `log`."""
+    command = [sys.executable, "-m", "wpir_cli", "serve", str(store), "--port", "0"]
+    # The user's own token and limits are for their own server.
+    environment = {name: text for name, text in os.environ.items() if not name.startswith("WPIR_")}
+    with subprocess.Popen(
+        [*command, "--observe", str(log)], env=environment, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            said = ""
+            for line in process.stderr or ():
+                if announced := re.match(r"serving .* at (\S+)", said := line):
+                    break
+            else:
+                raise WpirError(f"the server did not start: {said.strip()}")
+            os.environ["no_proxy"] = "*"  # a proxy cannot reach our loopback
+            yield announced[1]
+        finally:
+            process.terminate()
+            process.communicate()
