@@ -5,7 +5,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import IO, Any
@@ -155,7 +155,7 @@ class S3Store:
         spool.seek(0)
         put = self._putter(name, size, labels)
         if size <= _PART_BYTES:
-            self._call(name, partial(put, spool.read(), use_multipart=False))
+            self._see_through(name, apart(partial(put, spool.read(), use_multipart=False)))
             return
         part, stopped = max(_PART_BYTES, size // _MAX_PARTS + 1), threading.Event()
 
@@ -167,8 +167,7 @@ class S3Store:
 
         upload = apart(partial(put, pieces(), chunk_size=part, max_concurrency=4))
         try:
-            with translating_errors(f"{self.location}/{name}"):
-                upload.result()
+            self._see_through(name, upload)
         except StoreError as error:
             # The bucket says this too if it has joined the parts, and its reply was lost.
             if "NoSuchUpload" not in str(error) or not self._has(name, size):
@@ -190,6 +189,20 @@ class S3Store:
 
     def delete_many(self, names: Iterable[str]) -> None:
         several_at_once((partial(self.delete, name) for name in names), _AT_ONCE)
+
+    def _see_through(self, name: str, upload: Future[object]) -> None:
+        """A slow link and a dead bucket are equally silent. A small request tells them apart."""
+        unanswered = 0
+        while not wait([upload], _READING.retrying).done:
+            try:
+                self.size(name)
+                unanswered = 0
+            except StoreError as error:
+                unanswered = unanswered + 1 if isinstance(error, TransientError) else 0
+                if unanswered == _ATTEMPTS and not upload.done():
+                    raise
+        with translating_errors(f"{self.location}/{name}"):
+            upload.result()
 
     def _has(self, name: str, size: int) -> bool:
         with suppress(StoreError):

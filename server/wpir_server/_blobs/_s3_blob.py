@@ -21,7 +21,15 @@ class ReadAhead:
 
     def __init__(self) -> None:
         self.free = _AHEAD_FOR_WORKER
-        self.in_flight = asyncio.Semaphore(_BATCHES_IN_FLIGHT)
+        self._gate: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
+
+    @property
+    def in_flight(self) -> asyncio.Semaphore:
+        """A semaphore serves one event loop, and an app may outlive its loop."""
+        loop, gate = asyncio.get_running_loop(), self._gate
+        if gate is None or gate[0] is not loop:
+            gate = self._gate = loop, asyncio.Semaphore(_BATCHES_IN_FLIGHT)
+        return gate[1]
 
 
 class S3Blob:

@@ -92,3 +92,11 @@ def test_an_app_made_before_a_fork_answers_and_follows_its_store(stand_in):
     finally:
         child.kill()
         child.join()
+
+
+def test_a_child_that_cannot_load_obstore_says_so(stand_in, monkeypatch, tmp_path):
+    store = open_store(stand_in.location)
+    monkeypatch.setattr("wpir_publisher._store._obstore._libraries", {})
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
+    with pytest.raises(StoreError, match=r"after a fork.*TMPDIR"):
+        store.objects()

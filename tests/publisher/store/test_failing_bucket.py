@@ -1,5 +1,6 @@
 """Packing and verifying against a bucket that fails in each way."""
 
+import io
 import os
 import random
 import signal
@@ -14,7 +15,7 @@ from tests.support.bucket import Call
 from tests.support.command import WPIR, wpir
 from tests.support.servers import free_port, wait_for, write_files
 from wpir_protocol import UsageError
-from wpir_publisher._store import StoreError, _s3, add_snapshot, current_catalog, verify
+from wpir_publisher._store import StoreError, _s3, add_snapshot, current_catalog, open_store, verify
 from wpir_publisher._store._obstore import Patience
 
 MANIFEST = "PUT .*json"
@@ -37,13 +38,15 @@ def acting_then(fault):
 def small_pieces(monkeypatch):
     monkeypatch.setattr(_s3, "_PART_BYTES", 1 << 15)
     monkeypatch.setattr(_s3, "_CHUNK_BYTES", 1 << 15)
+    monkeypatch.setattr(_s3, "_ABORT_SECONDS", 20)
 
 
 @pytest.fixture
 def second(monkeypatch):
-    """Makes time run 50 times as fast for the store, and gives the length of its second."""
+    """Makes the store's time for retries pass 50 times as fast, and gives its second's length."""
     for name in ("_READING", "_SMALL_WRITE", "_LARGE_WRITE"):
-        monkeypatch.setattr(_s3, name, Patience(*(value / 50 for value in getattr(_s3, name))))
+        silence, retrying = getattr(_s3, name)
+        monkeypatch.setattr(_s3, name, Patience(silence, retrying / 50))
     return 1 / 50
 
 
@@ -60,6 +63,25 @@ def test_a_write_that_fails_after_16_seconds_is_tried_again(sign, fault, stand_i
     assert pack(stand_in, LARGE).changed
     assert stand_in.count(sign) == 2
     assert verify(stand_in.location).faults == ()
+
+
+def test_a_slow_upload_is_waited_for_while_the_bucket_answers(stand_in, second):
+    def slowly(call):
+        wait_for(lambda: stand_in.count("HEAD") > 3, "small requests")
+        call.honestly()
+
+    stand_in.fail("partNumber=2&", [slowly])
+    assert pack(stand_in, LARGE).changed
+
+
+def test_an_upload_to_a_bucket_that_falls_silent_is_given_up(stand_in, monkeypatch):
+    store = open_store(stand_in.location)
+    monkeypatch.setattr(_s3, "_READING", Patience(0.1, 0.01))
+    monkeypatch.setattr(_s3, "_ABORT_SECONDS", 0)
+    stand_in.fail("", repeat(Call.stall))
+    with pytest.raises(StoreError, match="did not answer in time"):
+        store.put("large", io.BytesIO(LARGE))
+    assert stand_in.count("POST") == 1
 
 
 def cut_after(count):
@@ -202,10 +224,9 @@ def test_an_interrupted_upload_drops_its_parts(stand_in):
         (refusing(301, "PermanentRedirect"), "AWS_REGION"),
         (refusing(503, "SlowDown"), "SlowDown. The bucket is failing"),
         (lambda call: call.reply(403, b"\x1b[2J", {}), "403.*AWS_ACCESS_KEY_ID"),
-        (Call.stall, "did not answer in time"),
     ],
 )
-def test_each_failure_has_its_own_advice(fault, said, stand_in, second):
+def test_each_failure_has_its_own_advice(fault, said, stand_in):
     stand_in.fail("", repeat(fault))
     for work in (lambda: verify(stand_in.location), lambda: pack(stand_in)):
         with pytest.raises(StoreError, match=said) as caught:
