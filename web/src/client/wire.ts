@@ -1,0 +1,84 @@
+/** The only module that touches the network. It is never told what is wanted. */
+
+import { type Bytes, checkFits, readCapped, sha256 } from "./bytes.js";
+import { check, NetworkError, ServerError, UsageError, WpirError } from "./errors.js";
+import { MOST_ROOT_BYTES, ROOT } from "./root.js";
+
+const IDLE_MS = 30_000;
+/** A host that drips bytes is given up on, as one that is silent is. */
+const SLOWEST_BYTES_PER_MS = 4;
+
+/** An update may have replaced the object. S3 answers 403 for what is not there. */
+export class MissingError extends ServerError {}
+
+export interface Progress {
+  /** The bytes of a run that have come. */
+  done: number;
+  /** The bytes of the whole run, which for a table is an estimate. */
+  total: number;
+}
+
+/** The publication's folder, with a `/` at its end. */
+export function folderUrl(url: string | URL): string {
+  let parsed;
+  try {
+    parsed = new URL(url);
+  } catch {
+    throw new UsageError("give the publication's whole address, like https://example.org/");
+  }
+  if (!/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
+    throw new UsageError("a publication's address starts with https:// and holds no password");
+  }
+  return parsed.origin + parsed.pathname.replace(/(\/index\.html|\/*)$/, "/");
+}
+
+async function get(url: string, most: number, onChunk?: (bytes: number) => void): Promise<Bytes> {
+  checkFits(most);
+  const stop = new AbortController();
+  const deadline = Date.now() + IDLE_MS + most / SLOWEST_BYTES_PER_MS;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const wait = () => {
+    clearTimeout(timer);
+    timer = setTimeout(stop.abort.bind(stop), Math.min(IDLE_MS, deadline - Date.now()));
+  };
+  wait();
+  try {
+    // The browser's own cache would be a history that `forget` cannot reach, and its validators
+    // would tell the host who had come before. A redirect could lead to a third party.
+    const { status, body } = await fetch(url, {
+      cache: "no-store",
+      credentials: "omit",
+      redirect: "manual",
+      referrerPolicy: "no-referrer",
+      signal: stop.signal,
+    });
+    if (status !== 200 || !body) {
+      stop.abort();
+      const answer = status % 400 >= 300 || !status ? "a redirect, which is not followed" : status;
+      const Failure = [403, 404, 410].includes(status) ? MissingError : ServerError;
+      throw new Failure(`the host answered ${url} with ${answer}`);
+    }
+    return await readCapped(body, most, `${url} is longer than ${most} bytes`, (bytes) => {
+      wait();
+      onChunk?.(bytes);
+    });
+  } catch (cause) {
+    throw cause instanceof WpirError ? cause : new NetworkError(`cannot reach ${url}`, { cause });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+export const fetchRoot = (folder: string): Promise<Bytes> => get(folder + ROOT, MOST_ROOT_BYTES);
+
+export async function fetchObject(
+  folder: string,
+  hash: string,
+  most: number,
+  onChunk?: (bytes: number) => void,
+): Promise<Bytes> {
+  const url = `${folder}wpir/${hash.slice(0, 2)}/${hash}.bin`;
+  const stored = await get(url, most, onChunk);
+  check((await sha256(stored)) === hash, `${url} does not match its hash`);
+  return stored;
+}
