@@ -60,7 +60,9 @@ const mayBeReplaced = (error: unknown) =>
 export class Session {
   readonly folder: string;
   readonly ledger: Ledger;
-  readonly #shelf: Shelf;
+  readonly shelf: Shelf;
+  /** The least level of runs, for a reader who chooses among levels. */
+  level = 0;
   readonly #forReader: boolean;
   /** The bundles that were used last, by root and band. */
   readonly #expanded = new Map<string, Bundle>();
@@ -78,8 +80,12 @@ export class Session {
     const { keeper = new Map<string, Uint8Array>(), keepBytes = KEEP_BYTES } = options;
     this.folder = folderUrl(url);
     this.ledger = new Ledger(keeper, this.folder);
-    this.#shelf = new Shelf(keeper, this.folder, keepBytes);
+    this.shelf = new Shelf(keeper, this.folder, keepBytes);
     this.#forReader = forReader;
+  }
+
+  get isOpen(): boolean {
+    return !!this.#edition;
   }
 
   get edition(): Edition {
@@ -100,8 +106,8 @@ export class Session {
     });
   }
 
-  runOf(band: number, { layout, root } = this.edition): number[] {
-    return layout.run(band, levelFor(layout, this.options, root.cover));
+  runOf(band: number, edition = this.edition): number[] {
+    return edition.layout.run(band, this.#levelIn(edition));
   }
 
   isNarrow(run: readonly number[], { layout, root } = this.edition): boolean {
@@ -117,7 +123,7 @@ export class Session {
 
   /** Whether a site's run can be read without a request. */
   async isKept(run: readonly number[], site: Site): Promise<boolean> {
-    return !!(await this.#shelf.find(run.map((band) => site.band(band).hash)));
+    return !!(await this.shelf.find(run.map((band) => site.band(band).hash)));
   }
 
   /**
@@ -139,6 +145,10 @@ export class Session {
       if (bundle) return [held.edition, bundle];
     }
     throw new LocalError("what was kept has been damaged, again");
+  }
+
+  #levelIn({ layout, root }: Edition): number {
+    return Math.max(levelFor(layout, this.options, root.cover), Math.min(this.level, layout.top));
   }
 
   /** One thing is fetched at a time, so that two reads in one band send one request. */
@@ -215,11 +225,11 @@ export class Session {
 
   /** An object that is kept by itself. */
   async #object(hash: string, most: number): Promise<Bytes> {
-    const unit = await this.#shelf.find([hash]);
-    let stored = unit && (await this.#shelf.take(unit, hash));
+    const unit = await this.shelf.find([hash]);
+    let stored = unit && (await this.shelf.take(unit, hash));
     if (!stored) {
       stored = await fetchObject(this.folder, hash, most);
-      await this.#shelf.keep(new Map([[hash, stored]]));
+      await this.shelf.keep(new Map([[hash, stored]]));
     }
     return stored;
   }
@@ -263,7 +273,7 @@ export class Session {
       const homes = new Set(files.flatMap(({ name }) => layout.find(name)?.band ?? []));
       const [first] = homes;
       if (first === undefined) return [];
-      const least = levelFor(layout, this.options, root.cover);
+      const least = this.#levelIn(this.edition);
       const holdsAll = (level: number) =>
         level >= least &&
         layout.run(first, level).filter((b) => homes.has(b)).length === homes.size;
@@ -297,13 +307,13 @@ export class Session {
       this.#remember(edition, band, await layout.decodeBundle(stored, band));
       objects.set(hash, stored);
     }
-    await this.#shelf.keep(objects);
+    await this.shelf.keep(objects);
     return this.#held(edition, run, hashes, (hash) => Promise.resolve(objects.get(hash)));
   }
 
   async #kept(edition: Edition, run: number[], hashes: string[]): Promise<Held | undefined> {
-    const unit = await this.#shelf.find(hashes);
-    return unit && this.#held(edition, run, hashes, (hash) => this.#shelf.take(unit, hash));
+    const unit = await this.shelf.find(hashes);
+    return unit && this.#held(edition, run, hashes, (hash) => this.shelf.take(unit, hash));
   }
 
   #held(

@@ -18,6 +18,8 @@ interface Kept {
 /** The objects that were kept together, by hash. */
 export type Unit = Map<string, Kept>;
 
+const bytesIn = (unit: Unit) => sum([...unit.values()].map(({ bytes }) => bytes));
+
 export class Shelf {
   readonly #keeper: Keeper;
   readonly #prefix: string;
@@ -43,6 +45,10 @@ export class Shelf {
     return undefined;
   }
 
+  async bytes(): Promise<number> {
+    return sum([...(await this.#units()).values()].map(bytesIn));
+  }
+
   /** Reading changes no order, so what is dropped follows from what the host saw anyway. */
   async keep(objects: ReadonlyMap<string, Bytes>): Promise<void> {
     const needed = sum([...objects.values()].map((stored) => stored.length));
@@ -50,7 +56,7 @@ export class Shelf {
     const units = [...(await this.#units())].sort(([a], [b]) => b - a);
     let room = this.#most - needed;
     for (const [, unit] of units) {
-      room -= sum([...unit.values()].map(({ bytes }) => bytes));
+      room -= bytesIn(unit);
       if (room < 0) await this.#drop(unit);
     }
     const order = (units[0]?.[0] ?? 0) + 1;
