@@ -53,7 +53,7 @@ def test_mixed_keys_have_one_canonical_form(project):
         for character in CHARACTERS[:0x20000]
         if character.swapcase() != character or unicodedata.combining(character)
     ]
-    tricky = "ßẞΣσςİıIiǅŉǰΐᾈᾳ\u0345\u0301\u0307\u1100\u1161\u11a8가Ꭰꭰᏸ"
+    tricky = "ßẞΣσςİıIiǅŉǰΐᾈᾳ\u0345\u0301\u0307\u1100\u1161\u11a8가Ꭰꭰᏸ"  # noqa: RUF001
     keys = ["".join(draw.choices(pool, k=5)) for pool in [lively, tricky] * 5000]
     assert differences(project, keys, True) == []
 

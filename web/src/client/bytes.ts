@@ -1,6 +1,6 @@
 /** Hashes, encodings and gzip, from what every browser and Node have built in. */
 
-import { check, LimitError, VerificationError } from "./errors.js";
+import { check, detail, LimitError, VerificationError } from "./errors.js";
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -67,7 +67,7 @@ export async function readCapped(
 
 export function checkFits(bytes: number): void {
   if (bytes > MOST_BYTES) {
-    throw new LimitError("this client holds no more than 2 GiB at once; use `wpir get`");
+    throw new LimitError(detail("this client holds no more than 2 GiB at once; use `wpir get`"));
   }
 }
 

@@ -3,7 +3,7 @@
 import { filesOf } from "./bundle.js";
 import { UnknownFileError, UsageError } from "./errors.js";
 import { spellings } from "./names.js";
-import { checkTarget } from "./runs.js";
+import { checkTarget, levelFor, type Target } from "./runs.js";
 import { type Edition, Session, type SessionOptions } from "./session.js";
 import { type Entry, Site } from "./site.js";
 import { type Row, Table } from "./table.js";
@@ -25,7 +25,7 @@ export type { Keeper } from "./shelf.js";
 export type { Progress } from "./wire.js";
 export type { Entry, Row };
 
-export interface Options extends SessionOptions {
+export interface Options extends SessionOptions, Target {
   /** Told of a key that the table cannot hold. By default, `console.warn`. */
   onWarning?: (message: string) => void;
 }
@@ -77,6 +77,7 @@ function textOf(value: unknown, what: string): string {
 export async function open(url: string | URL, options: Options = {}): Promise<Publication> {
   checkTarget(options);
   const session = new Session(url, { ...options });
+  session.levelIn = ({ layout, root }) => levelFor(layout, options, root.cover);
   await session.refresh();
   const find = (edition: Edition, name: string) =>
     siteOf(edition).find(...spellings(textOf(name, "name")));
@@ -105,15 +106,15 @@ export async function open(url: string | URL, options: Options = {}): Promise<Pu
     },
     list: () => siteOf(session.edition).files.map((file) => ({ ...file })),
     async plan(name) {
-      const [site, file] = [siteOf(session.edition), find(session.edition, name)];
+      const file = find(session.edition, name);
       if (!file) throw unknown(name);
       const bands = session.runOf(file.band);
       return {
         name: file.name,
         bands,
         bytes: session.bytesOf(bands),
-        cover: await session.ledger.cover(site, bands, file),
-        kept: await session.isKept(bands, site),
+        cover: (await session.coverOf(file.band)).reads,
+        kept: !!(await session.kept(bands)),
       };
     },
     refresh: () => session.refresh(),

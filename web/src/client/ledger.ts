@@ -1,17 +1,30 @@
 /** What a client remembers of an address: the last root, and the names that it fetched together. */
 
 import { sha256, utf8 } from "./bytes.js";
-import { KeyRuleError, RollbackError, WrongKeyError } from "./errors.js";
+import { detail, KeyRuleError, RollbackError, WrongKeyError } from "./errors.js";
 import type { Root } from "./root.js";
 import type { Keeper } from "./shelf.js";
 import type { Entry, Site } from "./site.js";
 
-/** The names of each band of a run, when it was fetched. */
-type Fetched = string[][];
+/** A run, as it was when it was fetched. */
+interface Fetched {
+  /** The names of each band. */
+  bands: string[][];
+  /** The cover that it promised, or none once the user has agreed to its split. */
+  target: number | null;
+}
+
+/** Files of a run that were fetched together each time, and what they still hide among. */
+export interface Group {
+  files: Entry[];
+  cover: Entry[];
+  target: number | null;
+}
 
 const ACCEPT = "the host could narrow down what you read again; go on with `acceptNewRule`";
 
-const ruleOf = ({ table }: Root) => table && `${table.keys.buckets} ${table.keys.ignore_case}`;
+export const ruleOf = ({ table }: Root) =>
+  table && `${table.keys.buckets} ${table.keys.ignore_case}`;
 
 export class Ledger {
   readonly #keeper: Keeper;
@@ -22,72 +35,66 @@ export class Ledger {
     this.#prefix = `${folder} `;
   }
 
-  /** Whether the root is older than the remembered one. It refuses any key but the trusted one. */
-  async isStale(root: Root, trust: string | undefined): Promise<boolean> {
+  /** Remember this root, unless it is older than the last. Then say so, as a cache may be stale. */
+  async admitRoot(root: Root, trust: string | undefined, acceptNewRule: boolean): Promise<boolean> {
     const last = await this.read<Root>("root");
     const key = trust ?? last?.key;
     if (key && root.key !== key) throw new WrongKeyError(root.key);
-    // A key that the user names starts a sequence of its own.
-    if (!last || (trust && trust !== last.key)) return false;
-    if (root.sequence === last.sequence && root.id !== last.id) {
-      await this.write("rival roots", [last.note, root.note]);
-      throw new RollbackError(`the host has given two roots with the number ${root.sequence}`);
-    }
-    return root.sequence < last.sequence;
-  }
-
-  async admitRoot(root: Root, acceptNewRule: boolean): Promise<void> {
-    const last = await this.read<Root>("root");
-    if (last && !acceptNewRule) {
-      if (last.name !== root.name) {
-        throw new KeyRuleError(`this address now holds another publication; ${ACCEPT}`);
-      }
-      if (ruleOf(last) !== ruleOf(root)) {
-        throw new KeyRuleError(`keys now go to other bands than before; ${ACCEPT}`);
+    if (last?.id === root.id) return true;
+    // Another key, or another publication under one key, has a sequence of its own.
+    const isAnother = root.key && root.key === last?.key && root.name !== last.name;
+    if (last?.key === root.key && !isAnother) {
+      if (root.sequence < last.sequence) return false;
+      if (root.sequence === last.sequence) {
+        await this.write("rival roots", [last.note, root.note]);
+        throw new RollbackError(`the host has given two roots with the number ${root.sequence}`);
       }
     }
-    if (last?.id !== root.id) await this.write("root", root);
+    if (last && !acceptNewRule && (isAnother || ruleOf(last) !== ruleOf(root))) {
+      throw new KeyRuleError(detail(`the publication's name or key rule has changed; ${ACCEPT}`));
+    }
+    await this.write("root", root);
+    return true;
   }
 
   /** Every band that was ever fetched is tested, so a refusal says nothing of what is wanted. */
   async admitIndex(site: Site, acceptNewRule: boolean): Promise<void> {
-    for (const [key, fetched] of await this.#fetches()) {
-      const parts = fetched.map((names) => {
-        const homes = new Map<number, string[]>();
-        for (const name of names) {
-          const band = site.find(name)?.band ?? -1;
-          if (!homes.get(band)?.push(name)) homes.set(band, [name]);
-        }
-        return homes;
-      });
-      if (parts.every((homes) => homes.size - Number(homes.has(-1)) <= 1)) continue;
-      if (!acceptNewRule) throw new KeyRuleError(`a band that was fetched has split; ${ACCEPT}`);
-      await this.write(
-        key,
-        parts.flatMap((homes) => [...homes.values()]),
-      );
+    const isSplit = (names: string[]) =>
+      new Set(names.flatMap((name) => site.find(name)?.band ?? [])).size > 1;
+    for (const [key, { bands, target }] of await this.#fetches()) {
+      if (target === null || !bands.some(isSplit)) continue;
+      if (!acceptNewRule) {
+        throw new KeyRuleError(detail(`a band that was fetched has split; ${ACCEPT}`));
+      }
+      await this.write(key, { bands, target: null });
     }
   }
 
-  async recordFetch(site: Site, run: readonly number[]): Promise<void> {
-    const fetched: Fetched = run.map((band) => site.band(band).files.map(({ name }) => name));
-    await this.write(`fetched ${await sha256(utf8(JSON.stringify(fetched)))}`, fetched);
+  async recordFetch(site: Site, run: readonly number[], target: number): Promise<void> {
+    const bands = run.map((band) => site.band(band).files.map(({ name }) => name));
+    await this.write(`fetched ${await sha256(utf8(JSON.stringify(bands)))}`, { bands, target });
   }
 
-  /** The reads of a run that were there each time the file's band was fetched: hosts remember. */
-  async cover(site: Site, run: readonly number[], file: Entry): Promise<number> {
-    const mates = site.band(file.band).files;
-    const earlier = (await this.#fetches())
-      .map(([, fetched]) => new Set(fetched.flat().map((name) => site.find(name))))
-      .filter((files) => mates.some((mate) => files.has(mate)))
-      .sort((a, b) => Number(b.has(file)) - Number(a.has(file)));
-    let reads = run.flatMap((band) => site.band(band).files).filter(({ counted }) => counted);
-    for (const files of earlier) {
-      const common = reads.filter((read) => files.has(read));
-      // After a merge, two fetches can have nothing in common. The file's own ones came first.
-      if (common.length) reads = common;
+  /** A run's reads, parted by the earlier fetches that held them: the host remembers too. */
+  async groups(site: Site, run: readonly number[]): Promise<Group[]> {
+    const reads = run.flatMap((band) => site.band(band).files).filter(({ counted }) => counted);
+    let groups: Group[] = [{ files: reads, cover: reads, target: 0 }];
+    for (const [, fetched] of await this.#fetches()) {
+      const held = new Set(fetched.bands.flat().map((name) => site.find(name)));
+      const wasHeld = (file: Entry) => held.has(file);
+      groups = groups
+        .flatMap(({ files, cover, target }) => [
+          { files: files.filter((file) => !wasHeld(file)), cover, target },
+          {
+            files: files.filter(wasHeld),
+            cover: cover.filter(wasHeld),
+            target:
+              target === null || fetched.target === null ? null : Math.max(target, fetched.target),
+          },
+        ])
+        .filter(({ files }) => files.length);
     }
-    return Math.max(reads.length, 1);
+    return groups;
   }
 
   async read<T>(key: string): Promise<T | undefined> {
@@ -111,7 +118,11 @@ export class Ledger {
   }
 
   async #fetches(): Promise<[string, Fetched][]> {
-    const keys = await this.#keys("fetched ");
-    return Promise.all(keys.map(async (key) => [key, (await this.read<Fetched>(key)) ?? []]));
+    const fetches: [string, Fetched][] = [];
+    for (const key of await this.#keys("fetched ")) {
+      const fetched = await this.read<Fetched>(key);
+      if (fetched) fetches.push([key, fetched]);
+    }
+    return fetches;
   }
 }

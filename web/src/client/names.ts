@@ -38,5 +38,7 @@ export const fileNames = (path: string): string[] =>
     : [path, `${path}/index.html`, `${path}.html`];
 
 /** The names that a caller may mean, in order. */
-export const spellings = (typed: string): string[] =>
-  [typed, percentDecode(typed.replace(/^\/|[?#][^]*/g, ""))].flatMap(fileNames);
+export function spellings(typed: string): string[] {
+  const path = typed.replace(/^https?:\/\/[^/?#]*|[?#][^]*/gi, "").replace(/^(\.\/)?\/*/, "");
+  return [typed, path, percentDecode(path)].flatMap(fileNames);
+}

@@ -37,7 +37,7 @@ export async function hasSigned(key: PublicKey, text: Bytes, signatures: string)
   const verifier = await crypto.subtle
     .importKey("raw", key.raw, "Ed25519", false, ["verify"])
     .catch(() => {
-      throw new LocalError("this browser or runtime cannot check Ed25519 signatures; update it");
+      throw new LocalError("Ed25519 signatures cannot be checked here");
     });
   for (const signature of own) {
     if (await crypto.subtle.verify("Ed25519", verifier, signature, text)) return true;

@@ -2,6 +2,9 @@
 
 import { UsageError } from "./errors.js";
 
+/** So that log2(3) bits allow three runs. */
+const SLACK = 1 + 1e-12;
+
 export interface Target {
   /** The most bits that the host may learn from a read. 0 fetches everything. */
   leakage?: number;
@@ -51,7 +54,7 @@ export function checkTarget({ leakage, cover }: Target): void {
 
 export function levelFor(layout: Layout, { leakage, cover }: Target, rootCover: number): number {
   if (leakage !== undefined) {
-    return lowestLevel((level) => layout.runCount(level, false) <= 2 ** leakage);
+    return lowestLevel((level) => layout.runCount(level, false) <= 2 ** leakage * SLACK);
   }
   if (cover === undefined || cover <= rootCover) return 0;
   if (cover >= layout.fileCount) return layout.top;

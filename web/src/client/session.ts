@@ -4,6 +4,7 @@ import { type Bundle, decodeBundle, type Files, filesOf } from "./bundle.js";
 import { type Bytes, checkFits, sum } from "./bytes.js";
 import {
   check,
+  detail,
   LocalError,
   NarrowCoverError,
   RollbackError,
@@ -11,10 +12,10 @@ import {
   UsageError,
   VerificationError,
 } from "./errors.js";
-import { Ledger } from "./ledger.js";
+import { Ledger, ruleOf } from "./ledger.js";
 import { parseKey } from "./note.js";
 import { decodeRoot, type Root } from "./root.js";
-import { levelFor, lowestLevel, type Target } from "./runs.js";
+
 import type { Ref } from "./shapes.js";
 import { type Keeper, Shelf } from "./shelf.js";
 import { Site } from "./site.js";
@@ -23,9 +24,10 @@ import { fetchObject, fetchRoot, folderUrl, MissingError, type Progress } from "
 
 export const KEEP_BYTES = 256 << 20;
 const EXPANDED_BYTES = 64 << 20;
+const MOST_EXPANDED = 16;
 const MOST_UPDATES = 3;
 
-export interface SessionOptions extends Target {
+export interface SessionOptions {
   /** The publisher's public key. Without it, the first key that is seen is pinned. */
   trust?: string;
   /** Go on though a file would hide among fewer than half of the publisher's target. */
@@ -48,11 +50,20 @@ export interface Edition {
   shared: Files;
 }
 
-/** A run that has been fetched and verified. */
-interface Held {
-  edition: Edition;
-  bundle(band: number): Promise<Bundle | undefined>;
+export interface Cover {
+  reads: number;
+  /** Whether some read of the run hides among fewer than half of what was promised. */
+  isNarrow: boolean;
 }
+
+type Take = () => Promise<Bytes | undefined>;
+
+/** For each band of a verified run, the way to its stored bundle. */
+type Held = Map<number, Take>;
+
+const changed = () => new ServerError(detail("the publication changed during the read; try again"));
+
+const targetOf = ({ root, layout }: Edition) => Math.min(root.cover, layout.reads);
 
 const mayBeReplaced = (error: unknown) =>
   error instanceof MissingError || error instanceof VerificationError;
@@ -61,8 +72,8 @@ export class Session {
   readonly folder: string;
   readonly ledger: Ledger;
   readonly shelf: Shelf;
-  /** The least level of runs, for a reader who chooses among levels. */
-  level = 0;
+  /** How wide its runs are. */
+  levelIn: (edition: Edition) => number = () => 0;
   readonly #forReader: boolean;
   /** The bundles that were used last, by root and band. */
   readonly #expanded = new Map<string, Bundle>();
@@ -75,7 +86,9 @@ export class Session {
     forReader = false,
   ) {
     if (!(globalThis.crypto as Partial<Crypto> | undefined)?.subtle) {
-      throw new LocalError("WebCrypto is missing, as on plain HTTP, so nothing can be checked");
+      throw new LocalError(
+        detail("WebCrypto is missing, as on plain HTTP, so nothing can be checked"),
+      );
     }
     const { keeper = new Map<string, Uint8Array>(), keepBytes = KEEP_BYTES } = options;
     this.folder = folderUrl(url);
@@ -89,7 +102,7 @@ export class Session {
   }
 
   get edition(): Edition {
-    if (!this.#edition) throw new UsageError("the publication is not open yet");
+    if (!this.#edition) throw new UsageError(detail("the publication is not open yet"));
     return this.#edition;
   }
 
@@ -107,11 +120,21 @@ export class Session {
   }
 
   runOf(band: number, edition = this.edition): number[] {
-    return edition.layout.run(band, this.#levelIn(edition));
+    return edition.layout.run(band, Math.min(this.levelIn(edition), edition.layout.top));
   }
 
-  isNarrow(run: readonly number[], { layout, root } = this.edition): boolean {
-    return 2 * layout.cover(run) < Math.min(root.cover, layout.reads);
+  /** What a read in this band would hide among, given what was fetched before. */
+  async coverOf(band: number, edition = this.edition): Promise<Cover> {
+    const [{ layout }, run] = [edition, this.runOf(band, edition)];
+    const reads = layout.cover(run);
+    const groups = layout instanceof Site ? await this.ledger.groups(layout, run) : [];
+    const own = groups.filter(({ files }) => files.some((file) => file.band === band));
+    return {
+      reads: Math.max(Math.min(reads, ...own.map(({ cover }) => cover.length)), 1),
+      isNarrow:
+        2 * reads < targetOf(edition) ||
+        groups.some(({ cover, target }) => 2 * cover.length < (target ?? 0)),
+    };
   }
 
   /** For a table it is an estimate. */
@@ -121,9 +144,13 @@ export class Session {
       : Math.ceil((root.bytes * run.length) / root.bands);
   }
 
-  /** Whether a site's run can be read without a request. */
-  async isKept(run: readonly number[], site: Site): Promise<boolean> {
-    return !!(await this.shelf.find(run.map((band) => site.band(band).hash)));
+  /** A run, if it is kept. For a site, finding that out sends nothing. */
+  async kept(run: readonly number[], edition = this.edition): Promise<Held | undefined> {
+    const hashes = await this.#hashes(run, edition);
+    const unit = await this.shelf.find([...hashes.values()]);
+    return (
+      unit && new Map([...hashes].map(([band, hash]) => [band, () => this.shelf.take(unit, hash)]))
+    );
   }
 
   /**
@@ -138,17 +165,16 @@ export class Session {
       const { edition } = this;
       const band = await locate(edition);
       if (band === undefined) return [edition, undefined];
-      const held = await this.#hold(edition, this.runOf(band, edition), acceptNarrow);
-      const home = await locate(held.edition);
-      if (home === undefined) return [held.edition, undefined];
-      const bundle = await held.bundle(home);
-      if (bundle) return [held.edition, bundle];
+      const [now, held] = await this.#hold(edition, this.runOf(band, edition), acceptNarrow);
+      const home = await locate(now);
+      if (home === undefined) return [now, undefined];
+      const take = held.get(home);
+      // An update has given the name to another file. Asking for its band now would single it out.
+      if (!take) throw changed();
+      const bundle = await this.#expand(now, home, take);
+      if (bundle) return [now, bundle];
     }
-    throw new LocalError("what was kept has been damaged, again");
-  }
-
-  #levelIn({ layout, root }: Edition): number {
-    return Math.max(levelFor(layout, this.options, root.cover), Math.min(this.level, layout.top));
+    throw new LocalError(detail("what was kept has been damaged, again"));
   }
 
   /** One thing is fetched at a time, so that two reads in one band send one request. */
@@ -162,16 +188,16 @@ export class Session {
     const { trust, acceptNewRule = false } = this.options;
     const trusted = trust === undefined ? undefined : (await parseKey(trust))?.line;
     if (trust !== undefined && !trusted) {
-      throw new UsageError("`trust` is not a public key as `wpir keygen` prints it; copy it again");
+      throw new UsageError(
+        detail("`trust` is not a public key as `wpir keygen` prints it; copy it again"),
+      );
     }
     // A CDN may serve the root before the last for a moment.
     for (let attempt = 0; attempt < 2; attempt++) {
       const root = await decodeRoot(await fetchRoot(this.folder));
-      if (await this.ledger.isStale(root, trusted)) continue;
-      await this.ledger.admitRoot(root, acceptNewRule);
-      return root;
+      if (await this.ledger.admitRoot(root, trusted, acceptNewRule)) return root;
     }
-    throw new RollbackError("the host gives an older root than it did before");
+    throw new RollbackError(detail("the host gives an older root than it did before"));
   }
 
   /** The root that has replaced this one. If none has, the error stands. */
@@ -234,30 +260,37 @@ export class Session {
     return stored;
   }
 
-  async #hold(edition: Edition, run: number[], acceptNarrow: boolean): Promise<Held> {
-    const refuseNarrow = () => {
-      if (acceptNarrow || !this.isNarrow(run, edition)) return;
-      throw new NarrowCoverError(
-        `this file would hide among ${edition.layout.cover(run)}, where the publisher aims at ` +
-          `${edition.root.cover}, and cost ${this.bytesOf(run, edition)} bytes; ` +
-          "go on with `acceptNarrow`",
-      );
+  async #hold(edition: Edition, run: number[], acceptNarrow: boolean): Promise<[Edition, Held]> {
+    let runs = [run];
+    const refuseNarrow = async () => {
+      for (const [first = 0] of acceptNarrow ? [] : runs) {
+        if (!(await this.coverOf(first, edition)).isNarrow) continue;
+        throw new NarrowCoverError(
+          detail(
+            "this file would hide among fewer than half of what the publisher aims at; " +
+              "see its `plan`, and go on with `acceptNarrow`",
+          ),
+        );
+      }
     };
-    refuseNarrow();
+    await refuseNarrow();
     // What is kept need not wait for a download.
-    const { layout } = edition;
-    const hashes = layout instanceof Site && run.map((band) => layout.band(band).hash);
-    const kept = hashes && (await this.#kept(edition, run, hashes));
-    if (kept) return kept;
+    const kept = edition.layout instanceof Site && (await this.kept(run, edition));
+    if (kept) return [edition, kept];
     return this.#inTurn(async () => {
       for (let updates = 0; ; updates++) {
         if (edition !== this.edition) {
-          run = this.#successor(edition, run);
+          runs = this.#successors(edition, runs);
           edition = this.edition;
-          if (run.length) refuseNarrow();
+          await refuseNarrow();
         }
         try {
-          return await this.#fetch(edition, run);
+          const held: Held = new Map();
+          for (const each of runs) {
+            const fetched = (await this.kept(each, edition)) ?? (await this.#fetch(edition, each));
+            for (const [band, take] of fetched) held.set(band, take);
+          }
+          return [edition, held];
         } catch (error) {
           await this.#adopt(await this.#rootAfter(edition.root, error, updates));
         }
@@ -265,85 +298,70 @@ export class Session {
     });
   }
 
-  /** The run that now holds all of an old run's files, whichever of them is wanted. */
-  #successor(old: Edition, run: number[]): number[] {
+  /** The runs that now hold the old runs' files, whichever of them is wanted. */
+  #successors(old: Edition, runs: number[][]): number[][] {
     const [before, { layout, root }] = [old.layout, this.edition];
-    if (before instanceof Site && layout instanceof Site) {
-      const files = run.flatMap((band) => before.band(band).files);
-      const homes = new Set(files.flatMap(({ name }) => layout.find(name)?.band ?? []));
-      const [first] = homes;
-      if (first === undefined) return [];
-      const least = this.#levelIn(this.edition);
-      const holdsAll = (level: number) =>
-        level >= least &&
-        layout.run(first, level).filter((b) => homes.has(b)).length === homes.size;
-      return layout.run(first, lowestLevel(holdsAll));
+    if (ruleOf(old.root) !== ruleOf(root)) throw changed();
+    if (!(before instanceof Site && layout instanceof Site)) return runs;
+    const files = runs.flat().flatMap((band) => before.band(band).files);
+    const homes = new Set(files.flatMap(({ name }) => layout.find(name)?.band ?? []));
+    const successors = [];
+    for (const home of [...homes].sort((a, b) => a - b)) {
+      if (!homes.has(home)) continue;
+      const run = this.runOf(home);
+      successors.push(run);
+      for (const band of run) homes.delete(band);
     }
-    const [was, is] = [old.root.table?.keys, root.table?.keys];
-    if (was?.buckets === is?.buckets && was?.ignore_case === is?.ignore_case) return run;
-    throw new ServerError("the publication changed its key rule during the read; try again");
+    return successors;
+  }
+
+  /** Each band with its bundle's hash. For a table this takes the run's shards. */
+  async #hashes(run: readonly number[], { layout }: Edition): Promise<Map<number, string>> {
+    return layout instanceof Site
+      ? new Map(run.map((band) => [band, layout.band(band).hash]))
+      : layout.hashes(run, (hash, bytes) => this.#object(hash, bytes));
   }
 
   async #fetch(edition: Edition, run: number[]): Promise<Held> {
     const { layout } = edition;
-    const total = this.bytesOf(run, edition);
-    checkFits(total);
     const isSite = layout instanceof Site;
-    const hashes = isSite
-      ? run.map((band) => layout.band(band).hash)
-      : await layout.hashes(run, (hash, bytes) => this.#object(hash, bytes));
-    const kept = await this.#kept(edition, run, hashes);
-    if (kept) return kept;
+const total = this.bytesOf(run, edition);
+    checkFits(total);
     // Before the first request, since the host remembers also what fails.
-    if (isSite) await this.ledger.recordFetch(layout, run);
+    if (isSite) {
+      await this.ledger.recordFetch(layout, run, Math.min(targetOf(edition), layout.cover(run)));
+    }
     const objects = new Map<string, Bytes>();
+    const held: Held = new Map();
     let done = 0;
-    for (const [position, band] of run.entries()) {
-      const hash = hashes[position] ?? "";
+    for (const [band, hash] of await this.#hashes(run, edition)) {
       const most = isSite ? layout.band(band).bytes : layout.fields.most_bytes;
       const stored = await fetchObject(this.folder, hash, most, (bytes) => {
         this.options.onProgress?.({ done: (done += bytes), total });
       });
-      this.#remember(edition, band, await layout.decodeBundle(stored, band));
       objects.set(hash, stored);
+      held.set(band, () => Promise.resolve(stored));
     }
+    for (const [band, take] of held) await this.#expand(edition, band, take);
     await this.shelf.keep(objects);
-    return this.#held(edition, run, hashes, (hash) => Promise.resolve(objects.get(hash)));
+    return held;
   }
 
-  async #kept(edition: Edition, run: number[], hashes: string[]): Promise<Held | undefined> {
-    const unit = await this.shelf.find(hashes);
-    return unit && this.#held(edition, run, hashes, (hash) => this.shelf.take(unit, hash));
-  }
-
-  #held(
-    edition: Edition,
-    run: number[],
-    hashes: string[],
-    take: (hash: string) => Promise<Bytes | undefined>,
-  ): Held {
-    const bundle = async (band: number) => {
-      const hash = hashes[run.indexOf(band)];
-      // An update has given the name to another file. Asking for its band now would single it out.
-      if (!hash) throw new ServerError("the publication changed during the read; try again");
-      let found = this.#expanded.get(`${edition.root.id} ${band}`);
-      if (!found) {
-        const stored = await take(hash);
-        found = stored && (await edition.layout.decodeBundle(stored, band));
-      }
-      return found && this.#remember(edition, band, found);
-    };
-    return { edition, bundle };
-  }
-
-  #remember({ root }: Edition, band: number, bundle: Bundle): Bundle {
+  /** A band's bundle, verified. None if what was kept has been damaged. */
+  async #expand({ root, layout }: Edition, band: number, take: Take): Promise<Bundle | undefined> {
     const key = `${root.id} ${band}`;
+    let bundle = this.#expanded.get(key);
+    if (!bundle) {
+      const stored = await take();
+      if (!stored) return undefined;
+      bundle = await layout.decodeBundle(stored, band);
+    }
     this.#expanded.delete(key);
-    let held = sum([bundle, ...this.#expanded.values()].map(({ size }) => size));
+    let bytes = sum([bundle, ...this.#expanded.values()].map(({ size }) => size));
     for (const [oldest, { size }] of this.#expanded) {
-      if (held <= EXPANDED_BYTES && this.#expanded.size < 16) break;
+      if (bytes <= EXPANDED_BYTES && this.#expanded.size < MOST_EXPANDED) break;
       this.#expanded.delete(oldest);
-      held -= size;
+      bytes -= size;
     }
     this.#expanded.set(key, bundle);
     return bundle;

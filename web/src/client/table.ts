@@ -82,13 +82,13 @@ export class Table implements Layout {
     return digits !== null && (key.length !== digits || /[^0-9a-f]/i.test(key));
   }
 
-  /** The hashes of these bands' bundles. `fetchShard` is asked for each shard once, in order. */
+  /** Each band with its bundle's hash. `fetchShard` is asked for each shard once, in order. */
   async hashes(
     run: readonly number[],
     fetchShard: (hash: string, bytes: number) => Promise<Bytes>,
-  ): Promise<string[]> {
+  ): Promise<Map<number, string>> {
     const each = this.fields.per_shard;
-    const hashes = [];
+    const hashes = new Map<number, string>();
     let shard: Bytes | undefined;
     for (const band of run) {
       if (!shard || band % each === 0) {
@@ -97,7 +97,7 @@ export class Table implements Layout {
         shard = await fetchShard(hashAt(this.#shards, number), bytes);
         check(shard.length === bytes, "a shard does not match its number of bands");
       }
-      hashes.push(hashAt(shard, band % each));
+      hashes.set(band, hashAt(shard, band % each));
     }
     return hashes;
   }

@@ -1,7 +1,14 @@
 /** The only module that touches the network. It is never told what is wanted. */
 
 import { type Bytes, checkFits, readCapped, sha256 } from "./bytes.js";
-import { check, NetworkError, ServerError, UsageError, WpirError } from "./errors.js";
+import {
+  detail,
+  NetworkError,
+  ServerError,
+  UsageError,
+  VerificationError,
+  WpirError,
+} from "./errors.js";
 import { MOST_ROOT_BYTES, ROOT } from "./root.js";
 
 const IDLE_MS = 30_000;
@@ -18,16 +25,19 @@ export interface Progress {
   total: number;
 }
 
+export function parseUrl(address: string, base?: string): URL | undefined {
+  try {
+    return new URL(address, base);
+  } catch {
+    return undefined;
+  }
+}
+
 /** The publication's folder, with a `/` at its end. */
 export function folderUrl(url: string | URL): string {
-  let parsed;
-  try {
-    parsed = new URL(url);
-  } catch {
-    throw new UsageError("give the publication's whole address, like https://example.org/");
-  }
-  if (!/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
-    throw new UsageError("a publication's address starts with https:// and holds no password");
+  const parsed = parseUrl(String(url));
+  if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
+    throw new UsageError(detail("give an address like https://example.org/, with no password"));
   }
   return parsed.origin + parsed.pathname.replace(/(\/index\.html|\/*)$/, "/");
 }
@@ -79,6 +89,7 @@ export async function fetchObject(
 ): Promise<Bytes> {
   const url = `${folder}wpir/${hash.slice(0, 2)}/${hash}.bin`;
   const stored = await get(url, most, onChunk);
-  check((await sha256(stored)) === hash, `${url} does not match its hash`);
+  if ((await sha256(stored)) !== hash)
+    throw new VerificationError(`${url} does not match its hash`);
   return stored;
 }
