@@ -13,6 +13,8 @@ _MUCH_EASIER = 3
 
 
 def advise(plan: "Plan") -> None:
+    if plan.scheme == "publication":
+        return  # its bands are the publisher's, and the client itself warns of a narrow one
     if plan.files > 1 and (alone := plan.weights.get(1)):
         share = "every query" if alone >= 1 else f"{percent(alone)} of its queries"
         warn(
@@ -51,12 +53,18 @@ def report(receipt: "Receipt", plan: "Plan", unit: str = "files") -> None:
             "this plan. The plan's figures do not hold for it, and another device may send "
             "another query"
         )
+    if plan.scheme == "publication" and unit == "files":
+        unit = "files" if plan.reads == plan.files else "reads"
+        if min(receipt.hides_among) == 1 < receipt.files:
+            warn("its band holds no other read, so the host knows the file; --cover takes more")
     least, most = min(receipt.hides_among), max(receipt.hides_among)
     among = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     each = "each " if len(receipt.hides_among) > 1 else ""
     # Files that belong together give each other away, so a batch's figure is a bound.
     bits = f"{'at most ' if each else ''}{receipt.bits:.2f} bits"
     repeat = " (sent before, so not charged)" if plan.maxl and not receipt.charged else ""
+    if plan.scheme == "publication" and not receipt.downloaded:
+        repeat = " (kept, so the host saw no request for it)"
     say(
         f"{each}hid among {among} of {receipt.files:,} {unit}, {bits}, "
         f"{human_bytes(receipt.downloaded)}{repeat}"

@@ -29,6 +29,10 @@ class PrivacyOptions(NamedTuple):
 
         return Privacy(**self._asdict())
 
+    def given(self) -> "Privacy | None":
+        """None without any option, which leaves a publication's reader with its own bands."""
+        return None if self == PrivacyOptions() else self.privacy()
+
 
 class LedgerOptions(NamedTuple):
     budget: Annotated[
@@ -38,6 +42,14 @@ class LedgerOptions(NamedTuple):
     accept_narrow: Annotated[
         bool,
         Option("--accept-narrow", help="Go on if a file hides among under half of what is asked."),
+    ] = False
+    accept_new_rule: Annotated[
+        bool,
+        Option(
+            "--accept-new-rule",
+            help="Go on if the host changed its rule from key to bucket, or cut its bands anew. "
+            "What you have read before then leaks fresh bits.",
+        ),
     ] = False
     fresh: Annotated[
         bool,
@@ -63,6 +75,7 @@ class LedgerOptions(NamedTuple):
 
 class ServerOptions(NamedTuple):
     catalog: shared.Pin = None
+    trust: shared.Trust = None
     ca: shared.CaFile = None
     token_file: shared.TokenFile = None
     timeout: Annotated[

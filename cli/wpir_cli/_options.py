@@ -8,7 +8,9 @@ from typer import Argument, Option
 
 from wpir_protocol import UsageError
 
-Url = Annotated[str, Argument(metavar="URL", help="The server, such as http://127.0.0.1:8000.")]
+Url = Annotated[
+    str, Argument(metavar="URL", help="A store or a publication, such as http://127.0.0.1:8000.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 Leakage = Annotated[float | None, Option(metavar="BITS", help="Leak at most this many bits.")]
@@ -17,7 +19,10 @@ NormalizedLeakage = Annotated[
 ]
 Cover = Annotated[
     float | None,
-    Option(metavar="W", help="Leak what hiding among W files leaks. The default target is 32."),
+    Option(
+        metavar="W",
+        help="Leak what hiding among W files leaks. The default is 32, or a publication's own.",
+    ),
 ]
 Metric = Annotated[
     str, Option(metavar="maxl|mi", help="Maximal leakage, or the weaker mutual information.")
@@ -36,6 +41,10 @@ MinCover = Annotated[
 Pin = Annotated[
     str | None,
     Option("--catalog", metavar="ID", help="Accept only this catalog, whatever the server offers."),
+]
+Trust = Annotated[
+    str | None,
+    Option(metavar="PUBLIC-KEY", help="Accept only a publication that this key has signed."),
 ]
 CaFile = Annotated[
     Path | None,

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
+from wpir_protocol._common import human_bytes as human_bytes
 from wpir_protocol._common import printable
 
 Progress = Callable[[int, int | None], None]
@@ -47,14 +48,6 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int =
         cells = [c + gaps[i] if i < left else gaps[i] + c for i, c in enumerate(line)]
         if any(line):
             show("  ".join(cells).rstrip())
-
-
-def human_bytes(count: float) -> str:
-    for unit in ("B", "kB", "MB", "GB", "TB"):
-        if count < 999.5 or unit == "TB":
-            break
-        count /= 1000
-    return f"{count:.1f} {unit}" if count < 9.95 and unit != "B" else f"{count:,.0f} {unit}"
 
 
 @contextmanager

@@ -5,15 +5,25 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from wpir_protocol import KeyRule, UsageError
+from wpir_protocol import FormatError, KeyRule, UsageError
 from wpir_protocol._catalog import MAX_CATALOG_BYTES, is_catalog_id
 from wpir_protocol._common import StrPath, checked_count, checked_number
+from wpir_protocol._publication import PublicKey
 
 from ._core import Core, View
-from ._disk import Cache, Home, checked_destination, is_special
+from ._disk import (
+    MAX_KEPT_BYTES,
+    Cache,
+    Home,
+    KeptInMemory,
+    KeptOnDisk,
+    checked_destination,
+    is_special,
+)
 from ._errors import NetworkError, ServerError
-from ._ledger import Database, Ledger
+from ._ledger import Database, Ledger, drop_traces
 from ._plan import Privacy
+from ._publication import Host, Reader, Roots
 from ._wanted import Receipt, Retrieval, Rows, Wanted, filter_rows, key_rule, resolve
 from ._wire import Endpoint, Exchanger, Progress, Steps, T, work
 
@@ -40,9 +50,12 @@ class BaseClient:
         max_catalog_bytes: int = MAX_CATALOG_BYTES,
         progress: Progress | None = None,
         on_retry: Callable[[str], None] | None = None,
+        trust: str | None = None,
+        max_kept_bytes: int = MAX_KEPT_BYTES,
     ) -> None:
-        """Nothing is sent until the client is used.
+        """`url` is a store's or a publication's. Nothing is sent until the client is used.
 
+        privacy: without it, a store is read at cover 32, and a publication by its own bands.
         home: the folder for the ledger and the cache; else WPIR_HOME, else the platform's own.
         ledger: "memory" leaves no reading history, and forgets every cover on closing.
         fresh: draw anew and record nothing. Dangerous: two fresh queries for one file usually
@@ -52,7 +65,7 @@ class BaseClient:
         popularity: figures by name, in place of the publisher's. They must be public and
             unrelated to your reading, since the server can learn them from your queries.
         accept_narrow: fetch a file even if it hides among fewer than half of what is asked.
-        accept_new_rule: look keys up even if the server changed its rule from key to bucket.
+        accept_new_rule: go on even if the host changed its rule from key to bucket, or its bands.
         token, ca: a bearer token, and a file of CA certificates to trust in place of the usual.
         timeout: seconds for one attempt, which earns more as bytes arrive.
         retries: further attempts after a reset, a time-out, 429 or 5xx.
@@ -62,6 +75,8 @@ class BaseClient:
             must do the same whichever file is wanted.
         on_retry: is called with a sentence on what failed, before each further attempt. It too
             must do the same whichever file is wanted.
+        trust: accept only a publication that this public key has signed, and pin the key.
+        max_kept_bytes: the cap on a publication's bundles that are kept for later reads.
         """
         if not isinstance(privacy, Privacy | None):
             raise UsageError(f"privacy must be a Privacy, like Privacy(cover=32), not {privacy!r}")
@@ -77,22 +92,36 @@ class BaseClient:
         self._home = Home.find(home)
         address = self._endpoint.address
         retries = checked_count("retries", retries, 0)
-        self._core = Core(
-            Exchanger(address, retries, timeout, on_retry, self._endpoint.route.relay),
-            Ledger(
-                Database(None) if fresh or ledger == "memory" else Database.of(self._home),
-                address,
-                fresh,
-                None if budget is None else checked_number("budget", budget, 0),
-                accept_narrow,
-                accept_new_rule,
-            ),
-            Cache(self._home.cache),
-            privacy or Privacy(),
-            popularity,
+        exchanger = Exchanger(address, retries, timeout, on_retry, self._endpoint.route.relay)
+        in_memory = fresh or ledger == "memory"
+        own_ledger = Ledger(
+            Database(None) if in_memory else Database.of(self._home),
+            address,
+            fresh,
+            None if budget is None else checked_number("budget", budget, 0),
+            accept_narrow,
+            accept_new_rule,
+        )
+        pinned, cap = (
             catalog and catalog.lower(),
+            checked_count("max_kept_bytes", max_kept_bytes, 0),
+        )
+        max_catalog_bytes = checked_count("max_catalog_bytes", max_catalog_bytes)
+        self._kept = KeptInMemory(cap) if in_memory else KeptOnDisk(self._home, address, cap)
+        self._core = Core(
+            exchanger,
+            own_ledger,
+            Cache(self._home.cache),
+            Reader(
+                Roots(own_ledger, _public_key(trust), self._home.ledger.with_name("evidence")),
+                Host(exchanger, self._kept, self._home.cache, max_catalog_bytes, progress),
+                pinned,
+            ),
+            privacy,
+            popularity,
+            pinned,
             checked_number("refresh", refresh, 0),
-            checked_count("max_catalog_bytes", max_catalog_bytes),
+            max_catalog_bytes,
             progress,
         )
         self._closed = False
@@ -110,9 +139,15 @@ class BaseClient:
 
         Reading a file again after that can give it away.
         """
-        catalogs = self._core.ledger.forget()
+        traces = self._core.ledger.forget()
+        self._kept.forget()
         if self._core.ledger.database.path is not None:
-            self._core.cache.drop(catalogs or ())
+            drop_traces(self._home, *traces)
+        # The next call pins a publication's root again.
+        if self._core.view and self._core.view.publication:
+            self._core.view.expires = 0
+        elif self._core.view:
+            self._core.view.was_publication = False
 
     def accept_loss(self) -> None:
         """Go on with what is left of a lost, older or damaged ledger.
@@ -180,6 +215,13 @@ class BaseClient:
         if not all(isinstance(key, str) and key for key in keys):
             raise UsageError("a key must be a string that is not empty")
         return (yield from self._fetch_indices(view, list(map(rule.bucket, keys)), None, rule))
+
+
+def _public_key(trust: str | None) -> str | None:
+    try:
+        return None if trust is None else str(PublicKey.parse(str(trust)))
+    except FormatError as error:
+        raise UsageError(f"cannot trust that key: {error}") from None
 
 
 def _listed(values: Iterable[T]) -> list[T]:

@@ -14,15 +14,25 @@ from pathlib import Path
 
 from wpir_protocol import Catalog, FormatError, KeyRule, catalog_id, decode_catalog, encode_query
 from wpir_protocol._messages import Info, decode_info
+from wpir_protocol._publication import MAX_ROOT_BYTES, looks_like_root
 
 from ._disk import Cache
-from ._errors import LimitError, ServerError, SnapshotGoneError, VerificationError, warn_caller
+from ._errors import (
+    LimitError,
+    ServerError,
+    SnapshotGoneError,
+    VerificationError,
+    changed_kind,
+    warn_caller,
+)
 from ._ledger import Ledger
-from ._plan import Plan, Privacy
+from ._plan import Plan, Privacy, PublishedPlan
+from ._publication import Publication, Reader
 from ._wanted import Receipt, Retrieval
 from ._wire import Answer, CappedBody, Exchanger, Progress, Steps, work
 
 _MAX_INFO_BYTES = 1 << 16
+_UNCACHED = [("cache-control", "no-cache")]
 # How many snapshots may come and go during one call.
 _UPDATES = 3
 
@@ -33,8 +43,11 @@ class View:
 
     catalog: Catalog
     limits: Mapping[str, float]
-    expires: float
-    plan: Plan | None
+    expires: float = 0.0
+    plan: Plan | None = None
+    publication: Publication | None = None
+    # A store's random covers would cut through the bands that were fetched here.
+    was_publication: bool = False
 
 
 @dataclass
@@ -42,7 +55,8 @@ class Core:
     exchanger: Exchanger
     ledger: Ledger
     cache: Cache
-    privacy: Privacy
+    reader: Reader
+    privacy: Privacy | None
     popularity: Mapping[str, float] | None
     pinned: str | None
     refresh_seconds: float
@@ -57,8 +71,10 @@ class Core:
         return (yield from self._refresh())
 
     def plan(self, view: View) -> Plan:
-        if view.plan is None:
-            view.plan = self.cache.plan(view.catalog, self.privacy, self.popularity)
+        if view.plan is None and view.publication:
+            view.plan = PublishedPlan(view.catalog, self.privacy, self.popularity)
+        elif view.plan is None:
+            view.plan = self.cache.plan(view.catalog, self.privacy or Privacy(), self.popularity)
         return view.plan
 
     def fetch(
@@ -66,6 +82,11 @@ class Core:
     ) -> Steps[Retrieval]:
         catalog = view.catalog
         plan = view.plan or (yield from work(partial(self.plan, view)))
+        if view.publication and isinstance(plan, PublishedPlan):
+            again = self._publication_again
+            return (yield from self.reader.fetch(view.publication, plan, wanted, folder, again))
+        if view.was_publication:
+            raise changed_kind(self.exchanger.address, "a publication")
         _check_limit(plan, view.limits)
         obstacle = partial(_passed_limit, catalog, view.limits)
         admit = partial(self.ledger.admit, wanted, catalog, plan, rule, obstacle)
@@ -101,13 +122,26 @@ class Core:
                 answer.close()
                 if not isinstance(error, SnapshotGoneError) or self.pinned or not updates_left:
                     raise
-            newer = (yield from self._refresh()).catalog
+            if (newer := (yield from self._refresh()).catalog).layout:
+                raise changed_kind(self.exchanger.address, "a store")
             catalog, query = newer, _same_names(query, catalog, newer)
         return answer, len(body)
 
+    def _publication_again(self) -> Steps[tuple[Publication, PublishedPlan]]:
+        view = yield from self._refresh()
+        plan = yield from work(partial(self.plan, view))
+        if view.publication is None or not isinstance(plan, PublishedPlan):
+            raise changed_kind(self.exchanger.address, "a publication")
+        return view.publication, plan
+
     def _refresh(self) -> Steps[View]:
         for updates_left in range(_UPDATES, -1, -1):
-            info = yield from self._info()
+            if looks_like_root(data := (yield from self._info())):
+                known = self.view.publication if self.view else None
+                publication = yield from self.reader.open(data, self._info, known)
+                return self._adopt(View(publication.edition.catalog, {}, publication=publication))
+            info = self._decoded(data)
+            may_be_read = yield from work(self.reader.roots.accept_store)
             try:
                 catalog = yield from self._catalog(self.pinned or info.catalog)
                 break
@@ -119,21 +153,33 @@ class Core:
                     ) from error
                 if not updates_left:
                     raise
-        plan = self.view.plan if self.view and self.view.catalog is catalog else None
-        self.view = View(catalog, info.limits, time.monotonic() + self.refresh_seconds, plan)
-        return self.view
+        return self._adopt(View(catalog, info.limits, was_publication=not may_be_read))
 
-    def _info(self) -> Steps[Info]:
-        not_ours = f"{self.exchanger.address} is not a wpir server"
-        body = CappedBody(_MAX_INFO_BYTES, ServerError(f"{not_ours}: its /v1/info is too long"))
-        yield from self.exchanger.exchange("/v1/info", None, body)
+    def _adopt(self, view: View) -> View:
+        if self.view and self.view.catalog is view.catalog:
+            view.plan = self.view.plan
+        view.expires, self.view = time.monotonic() + self.refresh_seconds, view
+        return view
+
+    def _info(self) -> Steps[bytes]:
+        """A store's info, or a publication's root."""
+        body = CappedBody(MAX_ROOT_BYTES, self._not_ours("its /v1/info is too long"))
+        yield from self.exchanger.exchange("/v1/info", None, body, headers=_UNCACHED, gunzip=True)
+        return bytes(body.data)
+
+    def _decoded(self, info: bytes) -> Info:
+        if len(info) > _MAX_INFO_BYTES:
+            raise self._not_ours("its /v1/info is too long")
         try:
-            return decode_info(bytes(body.data))
+            return decode_info(info)
         except FormatError as error:
-            raise ServerError(f"{not_ours}: {error}. Check the address") from error
+            raise self._not_ours(f"{error}. Check the address") from error
+
+    def _not_ours(self, cause: str) -> ServerError:
+        return ServerError(f"{self.exchanger.address} is not a wpir server: {cause}")
 
     def _catalog(self, wanted_id: str) -> Steps[Catalog]:
-        if self.view is not None and self.view.catalog.id == wanted_id:
+        if self.view and self.view.catalog.id == wanted_id and not self.view.publication:
             return self.view.catalog
         catalog = yield from work(partial(self.cache.catalog, wanted_id))
         if catalog is None:

@@ -56,7 +56,7 @@ class NarrowCoverError(PrivacyError):
 
 
 class KeyRuleError(PrivacyError):
-    """The server now sends keys to other buckets than it did at the last lookup."""
+    """The host now sends keys to other buckets, or files to other bands, than it did before."""
 
 
 class ServerError(WpirError):
@@ -89,6 +89,13 @@ class LocalError(WpirError):
 
 class PrivacyWarning(UserWarning):
     """A file hides among fewer files than the caller asked for."""
+
+
+def changed_kind(address: str, before: str) -> KeyRuleError:
+    return KeyRuleError(
+        f"{address} was {before} when you read from it, and is one no longer, so reading a file "
+        f"again would name it. Nothing was sent. To go on, run `wpir ledger {address} --forget`"
+    )
 
 
 def warn_caller(message: str) -> None:

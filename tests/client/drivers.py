@@ -10,7 +10,7 @@ from wpir_client import AsyncClient, Client, Privacy, WpirError
 
 def _sync(url, name, target, **options):
     try:
-        with Client(url, Privacy(**target), **options) as client:
+        with Client(url, Privacy(**target) if target else None, **options) as client:
             return client.get(name)
     except WpirError as error:
         return str(error)
@@ -18,7 +18,7 @@ def _sync(url, name, target, **options):
 
 def _async(url, name, target, **options):
     async def fetch():
-        async with AsyncClient(url, Privacy(**target), **options) as client:
+        async with AsyncClient(url, Privacy(**target) if target else None, **options) as client:
             return await client.get(name)
 
     try:

@@ -1,11 +1,16 @@
 import codecs
 import os
+import re
 import sys
+from functools import partial
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from wpir_client import Retrieval
+from wpir_client._disk import checked_destination, is_special
+from wpir_client._wanted import find, resolve
 from wpir_protocol import UsageError
 from wpir_protocol._common import printable
 
@@ -22,8 +27,7 @@ from .._options import Url
 from .._spellings import chosen, spellings
 from .._terminal import progress_bar
 
-if TYPE_CHECKING:
-    from wpir_client import Retrieval
+_ADDRESS = re.compile("^/|/$|^$|^https?://")
 
 
 @grouped
@@ -51,9 +55,12 @@ def get(
     table: TableOptions,
 ) -> None:
     """Fetch files without telling the server which."""
-    privacy = target.privacy()
+    privacy = target.given()
     output = None if output == "-" else output
-    folder, paths = _destinations(names, output)
+    # An address such as /hiv/ stands for a name that only the catalog can tell.
+    folder, _ = _destinations(
+        [name for name in names if not _ADDRESS.search(name)], output, len(names)
+    )
     candidates = [spellings(name) for name in names]
     figures = table.popularity(popularity)
     with (
@@ -62,13 +69,15 @@ def get(
             url, privacy, popularity=figures, progress=progress, **ledger.arguments()
         ) as client,
     ):
-        meant = [chosen(each, client.catalog.find) for each in candidates]
+        catalog = client.catalog
+        meant = [chosen(each, partial(find, catalog)) for each in candidates]
         plan, retrieval = client.plan, client.fetch(meant, folder=folder)
     # Writing takes time by the wanted file's size, so the connection is closed first.
     with retrieval:
         report(retrieval.receipt, plan)
-        if meant != names:
-            _, paths = _destinations(meant, output)
+        if catalog.layout:
+            meant = [catalog[resolve(catalog, name)].name for name in meant]
+        _, paths = _destinations(meant, output, len(names))
         for position, path in enumerate(paths):
             if path is None:
                 _print(retrieval, position)
@@ -77,13 +86,13 @@ def get(
                 retrieval.save(path, position)
 
 
-def _destinations(names: list[str], output: str | None) -> tuple[Path | None, list[Path | None]]:
+def _destinations(
+    names: list[str], output: str | None, count: int
+) -> tuple[Path | None, list[Path | None]]:
     """Where a large answer waits, and where each file goes. Checked before any bits are spent."""
-    from wpir_client._disk import checked_destination, is_special
-
     if output is None:
         return None, [None] * len(names)
-    if len(names) == 1 and not output.endswith(("/", os.sep)) and not os.path.isdir(output):
+    if count == 1 and not output.endswith(("/", os.sep)) and not os.path.isdir(output):
         path = checked_destination(output)
         return None if is_special(path) else path.parent, [path]
     folder = Path(os.path.realpath(output))
@@ -107,7 +116,7 @@ def _inside(folder: Path, name: str) -> Path:
     return path
 
 
-def _print(retrieval: "Retrieval", position: int) -> None:
+def _print(retrieval: Retrieval, position: int) -> None:
     if not sys.stdout.isatty():
         retrieval.write(sys.stdout.buffer, position)
         return

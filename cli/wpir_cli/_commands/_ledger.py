@@ -51,8 +51,10 @@ def ledger(
                 "history; to forget all of them, add --with-mirrors"
             )
         forget_server(home, url)
+        files, covers = servers[0].files, servers[0].covers
+        what = counted(covers, "band") if covers and not files else counted(len(files), "file")
         say(
-            f"forgot {counted(len(servers[0].files), 'file')} read from "
+            f"forgot {what} read from "
             f"{', '.join(servers[0].addresses)}. The server has not: if you read one of them "
             "again, it can compare the two queries"
         )

@@ -2,7 +2,7 @@ import sys
 from getpass import getpass
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from wpir_protocol import UsageError
 
@@ -28,23 +28,13 @@ def lookup(
     *,
     target: PrivacyOptions,
     ledger: LedgerOptions,
-    accept_new_rule: Annotated[
-        bool,
-        Option(
-            "--accept-new-rule",
-            help="Go on if the server changed its rule from key to bucket. Keys that you have "
-            "looked up before then leak fresh bits.",
-        ),
-    ] = False,
     server: ServerOptions,
 ) -> None:
     """Look keys up in a table without naming them. Prints a line of JSON for each."""
     from wpir_client._wanted import filter_rows, key_rule
 
-    privacy = target.privacy()
-    with server.client(
-        url, privacy, accept_new_rule=accept_new_rule, **ledger.arguments()
-    ) as client:
+    privacy = target.given()
+    with server.client(url, privacy, **ledger.arguments()) as client:
         # Before any connection, so that the server cannot time the typing.
         prompted = keys in (None, [], ["-"]) and sys.stdin.isatty()
         if not keys or keys == ["-"]:

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from wpir_client import Plan, Privacy, capacity_bound
+from wpir_client._plan import PublishedPlan
 from wpir_protocol import UsageError
 from wpir_protocol._common import counted
 
@@ -43,6 +44,9 @@ def plan(
         own = reading.popularity(popularity)
         with server.client(url) as client:
             catalog = client.catalog
+        if catalog.layout:
+            _published(PublishedPlan(catalog, target.given(), own), as_json)
+            return
         plans = _compare(lambda each: Plan.for_catalog(catalog, each, own), privacy)
     elif table is not None:
         from wpir_publisher._tables import FigureOptions, read_figures
@@ -62,6 +66,26 @@ def plan(
     else:
         _show(plans)
     advise(plans[0])
+
+
+def _published(plan: PublishedPlan, as_json: bool) -> None:
+    bands, runs = len(plan.layout.numbers), len(plan.runs.reads)
+    if as_json:
+        show_json({**_figures(plan), "reads": plan.reads, "bands": bands, "runs": runs})
+        return
+    taken = "each read takes one" if runs == bands else f"taken in {counted(runs, 'run')}"
+    show(f"A publication of {counted(plan.reads, 'read')} in {counted(bands, 'band')}; {taken}.")
+    show()
+    covers = " to ".join(f"{cover:,}" for cover in sorted({plan.min_cover, plan.max_cover}))
+    rows = [
+        ["hides among", covers],
+        ["host's best guess", percent(plan.guess)],
+        ["download (bytes)", human_bytes(plan.bytes)],
+    ]
+    show_table(["MaxL (bits)", f"{plan.maxl:.3f}"], rows)
+    show()
+    show("These are single reads; a whole visit tells the host more (`wpir audit visits`).")
+    show("The guess assumes equal demand unless you give --popularity; MaxL holds for any.")
 
 
 def _compare(make: Callable[[Privacy], Plan], privacy: Privacy) -> list[Plan]:

@@ -14,6 +14,7 @@ from .._plan import Plan
 from ._cover import Choice, first_cover, next_query
 from ._database import Database
 from ._history import History
+from ._published import Published
 
 
 @dataclass
@@ -60,15 +61,16 @@ class Ledger:
             history = History.at(db, self.address)
             return history.spent if history else 0.0
 
-    def forget(self) -> list[str] | None:
-        """Delete this server's history. Gives its catalogs' ids, or None if it had none."""
+    def forget(self) -> tuple[list[str], list[str]]:
+        """Delete this server's history. Gives its addresses and its catalogs' ids."""
         with self.database.transaction() as db:
             if (history := History.at(db, self.address)) is None:
-                return None
-            catalogs = history.catalogs
+                return [self.address], []
+            traces = history.addresses, history.catalogs
+            Published(db, self.address).delete()
             history.delete()
         self.database.scrub()
-        return catalogs
+        return traces
 
     def admit(
         self,
@@ -86,10 +88,10 @@ class Ledger:
         with self.database.transaction() as db:
             history = History.joining(db, self.address, catalog.id)
             if rule is not None:
-                self._pin(history, rule)
+                self.pin_rule(history, rule)
             admission = self._gather(history, sorted(set(wanted)), catalog, plan)
             if (error := obstacle(admission.query)) is None:
-                self._charge(history, admission, plan.maxl)
+                self.charge(history, admission, plan.maxl)
                 return admission
         raise error
 
@@ -129,7 +131,7 @@ class Ledger:
         history.remember(name, choice.cover)
         return choice
 
-    def _charge(self, history: History, admission: Admission, each: float) -> None:
+    def charge(self, history: History, admission: Admission, each: float) -> None:
         admission.charged = charged = history.charge(dict.fromkeys(admission.bits_by_set, each))
         admission.spent = spent = history.spent
         if self.budget is not None and charged and spent > self.budget + 1e-9:
@@ -154,7 +156,7 @@ class Ledger:
             )
         return message
 
-    def _pin(self, history: History, rule: KeyRule) -> None:
+    def pin_rule(self, history: History, rule: KeyRule) -> None:
         pinned = history.key_rules
         others = [other for other in pinned if other != rule.fingerprint]
         if others and not self.accept_new_rule:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from wpir_protocol._common import decode_name
 
-from .._disk import Cache, Home
+from .._disk import Cache, Home, KeptOnDisk
 from .._wire import canonical_address
 from ._database import Database
 from ._history import History
@@ -44,6 +44,12 @@ def read_ledger(home: Home, url: str | None = None) -> list[ServerReadings]:
 
 
 def forget_server(home: Home, url: str) -> None:
-    """Its cached catalogs go too, since they show that the server was visited."""
     with closing(Database.of(home)) as database:
-        Cache(home.cache).drop(Ledger(database, canonical_address(url)).forget() or ())
+        drop_traces(home, *Ledger(database, canonical_address(url)).forget())
+
+
+def drop_traces(home: Home, addresses: list[str], catalogs: list[str]) -> None:
+    """Cached catalogs show that a server was visited, and kept bundles what was read there."""
+    Cache(home.cache).drop(catalogs)
+    for address in addresses:
+        KeptOnDisk(home, address).forget()

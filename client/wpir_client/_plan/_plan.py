@@ -1,5 +1,6 @@
 """A plan: how first queries are drawn, and what they leak and cost."""
 
+import math
 import operator
 from bisect import insort
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from wpir_protocol._common import checked_count, encode_name
 from . import _figures, _sampler
 from ._bands import Bands
 from ._privacy import Privacy
+from ._runs import choose_runs
 from ._schemes import Collection, cut
 
 _MAX_FILES = 1 << 53
@@ -66,6 +68,8 @@ class Plan:
         popularity: Mapping[str, float] | None = None,
     ) -> "Plan":
         """The plan that a client uses. `popularity` replaces the publisher's figures."""
+        if catalog.layout:
+            return PublishedPlan(catalog, privacy, popularity)
         return uncut_plan(catalog, privacy or Privacy(), popularity)._cut()
 
     def draw(self, wanted: int) -> list[int]:
@@ -80,6 +84,11 @@ class Plan:
         """The probability of each weight, when this file is wanted."""
         weight, lighter = self._bands.band_of(self._index(wanted)).mixture
         return {weight - 1: lighter, weight: 1 - lighter} if lighter else {weight: 1.0}
+
+    @property
+    def reads(self) -> int:
+        """How many of the files are cover: all, but for what a published site's pages load."""
+        return self.files
 
     @property
     def weights(self) -> dict[int, float]:
@@ -148,6 +157,47 @@ class Plan:
         if not 0 <= (index := operator.index(wanted)) < self.files:
             raise UsageError(f"there is no file {index}; the plan has 0 to {self.files - 1}")
         return index
+
+
+class PublishedPlan(Plan):
+    """The publisher's bands, or runs of them. Its covers count reads, and its weights files."""
+
+    def __init__(
+        self, catalog: Catalog, privacy: Privacy | None, popularity: Mapping[str, float] | None
+    ) -> None:
+        assert catalog.layout is not None
+        self.layout = layout = catalog.layout
+        self.runs = choose_runs(layout, privacy)
+        figures = layout.counted.astype(np.float32)
+        if popularity is not None:
+            figures *= match_popularity(catalog.names, popularity)
+        demand = None if popularity is None and figures.all() else _demand(figures)
+        target = privacy or Privacy(leakage=math.log2(len(self.runs.reads)))
+        super().__init__(Collection(len(catalog), None, catalog.sizes, demand), target)
+        self.scheme = "publication"
+        self._cut(self.runs.as_bands())
+
+    @property
+    def reads(self) -> int:
+        return max(int(self.runs.reads.sum()), 1)
+
+    @cached_property
+    def min_cover(self) -> int:
+        return max(int(self.runs.reads.min()), 1)
+
+    @cached_property
+    def max_cover(self) -> int:
+        return max(int(self.runs.reads.max()), 1)
+
+    @property
+    def upload(self) -> float:
+        return 0.0
+
+    @cached_property
+    def bytes(self) -> float:
+        """As they are downloaded, compressed, with every read equally likely."""
+        run_bytes = np.bincount(self.runs.of_band, self.layout.stored_bytes)
+        return float(run_bytes @ self.runs.reads / self.reads)
 
 
 def uncut_plan(catalog: Catalog, privacy: Privacy, popularity: Mapping[str, float] | None) -> Plan:

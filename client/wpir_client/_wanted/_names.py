@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import SupportsIndex
 
 from wpir_protocol import Catalog, UsageError
+from wpir_protocol._publication import spellings
 
 from .._errors import UnknownFileError
 
@@ -16,7 +17,7 @@ _COMPARED = 10_000
 
 def resolve(catalog: Catalog, wanted: Wanted) -> int:
     if isinstance(wanted, str):
-        if (found := catalog.find(wanted)) is None:
+        if (found := find(catalog, wanted)) is None:
             message = f"the catalog has no file named {wanted!r}"
             raise UnknownFileError(message, lambda: _near(catalog.names, wanted))
         return found
@@ -25,6 +26,12 @@ def resolve(catalog: Catalog, wanted: Wanted) -> int:
     if not 0 <= (index := operator.index(wanted)) < len(catalog):
         raise UnknownFileError(f"the catalog has files 0 to {len(catalog) - 1}, and no {index}")
     return index
+
+
+def find(catalog: Catalog, name: str) -> int | None:
+    """A publication takes a name as a browser would give it. Every spelling is always tried."""
+    found = [catalog.find(each) for each in (spellings(name) if catalog.layout else [name])]
+    return next((index for index in found if index is not None), None)
 
 
 def _near(names: list[str], typed: str) -> list[str]:
