@@ -57,10 +57,9 @@ def get(
     """Fetch files without telling the server which."""
     privacy = target.given()
     output = None if output == "-" else output
-    # An address such as /hiv/ stands for a name that only the catalog can tell.
-    folder, _ = _destinations(
-        [name for name in names if not _ADDRESS.search(name)], output, len(names)
-    )
+    # In a publication, an address such as /hiv/ stands for a name that only the catalog can tell.
+    plain = [name for name in names if not _ADDRESS.search(name)]
+    folder, _ = _destinations(plain, output, len(names))
     candidates = [spellings(name) for name in names]
     figures = table.popularity(popularity)
     with (
@@ -69,7 +68,8 @@ def get(
             url, privacy, popularity=figures, progress=progress, **ledger.arguments()
         ) as client,
     ):
-        catalog = client.catalog
+        if (catalog := client.catalog).layout is None and plain != names:
+            _destinations(names, output, len(names))
         meant = [chosen(each, partial(find, catalog)) for each in candidates]
         plan, retrieval = client.plan, client.fetch(meant, folder=folder)
     # Writing takes time by the wanted file's size, so the connection is closed first.
