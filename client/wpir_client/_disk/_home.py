@@ -17,7 +17,7 @@ class Home(NamedTuple):
     def find(cls, folder: StrPath | None = None) -> "Home":
         if chosen := folder or os.environ.get("WPIR_HOME"):
             root = Path(chosen).expanduser().absolute()
-            return cls(root / "ledger.sqlite", root / "catalogs", root / "witness")
+            return cls(root / "ledger.sqlite", root / "catalogs", root / "wpir-witness")
         from platformdirs import PlatformDirs
 
         # The ledger is not cache: a cleaner that removed it would cause fresh draws.
@@ -25,7 +25,7 @@ class Home(NamedTuple):
         return cls(
             usual.user_data_path / "ledger.sqlite",
             usual.user_cache_path / "catalogs",
-            usual.user_state_path / "witness",
+            usual.user_state_path / "wpir-witness",
         )
 
 

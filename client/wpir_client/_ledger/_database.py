@@ -22,7 +22,7 @@ class Database:
         self.path = path
         self._lock = threading.RLock()
         self._place = (
-            LedgerFile(path, witness or path.with_name("witness")) if path else LedgerMemory()
+            LedgerFile(path, witness or path.with_name("wpir-witness")) if path else LedgerMemory()
         )
         with _registering:
             _databases.add(self)

@@ -5,11 +5,11 @@ a backup does, and a network file system may keep them to one machine.
 """
 
 import os
+import secrets
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
 from .._disk import make_private_folder
@@ -36,7 +36,7 @@ class FolderLock:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         # Once it exists, the machine that holds the disk takes turns with the others too.
-        self._turns = folder / "turns"
+        self._turns = folder / "wpir-turns"
         make_private_folder(folder)
         if kind := _remote_kind(folder):
             warn_caller(
@@ -54,10 +54,7 @@ class FolderLock:
             if not self._lock_here(stack):
                 make_private_folder(self._turns)
             if shared := os.access(self._turns, os.F_OK):
-                turn = self._turns / "taken"
-                advice = f"another machine is using it; if none is, remove {turn}"
-                wait_until(partial(_made, turn), advice)
-                stack.callback(turn.rmdir)
+                stack.enter_context(_turn(self._turns))
             yield shared
 
     def _lock_here(self, stack: ExitStack) -> bool:
@@ -93,15 +90,26 @@ def wait_until(done: Callable[[], bool], failure: str) -> None:
         time.sleep(pause := min(1.5 * pause, 0.01))
 
 
-def _made(folder: Path) -> bool:
-    """The file server makes a folder for one caller only, whatever it does about locks."""
-    try:
-        folder.mkdir(0o700)
-    except FileExistsError:
-        with suppress(OSError):  # makes this machine ask again whether it is there
-            os.utime(folder)
+@contextmanager
+def _turn(turns: Path) -> Iterator[None]:
+    """A rename onto a folder that is not empty fails at the file server, whatever is cached."""
+    name = secrets.token_hex(8)
+    ours, taken = turns / name, turns / "taken"
+
+    def renamed() -> bool:
+        with suppress(OSError):
+            ours.rename(taken)
+            return True
         return False
-    return True
+
+    make_private_folder(ours / name)
+    try:
+        wait_until(renamed, f"another machine is using it; if none is, remove {taken}")
+        yield
+    finally:
+        for folder in (ours / name, ours, taken / name, taken):
+            with suppress(OSError):
+                folder.rmdir()
 
 
 def _remote_kind(folder: Path) -> str | None:
