@@ -407,3 +407,11 @@ def test_a_ledger_of_format_1_still_gives_its_covers(server, home, request):
     assert sent_for(server, cover=4) == {"f000036", "f000042", "f000185", "f000187"}
     assert sent_for(server, "f000099", 2) == {"f000099", "f000127"}
     assert wpir("ledger", "--json").json[0]["spent"] == history["spent"]
+
+
+def test_a_batch_reports_no_more_bits_than_name_a_file(server, files):
+    said = wpir("get", server.url, *files, "--cover=4", "--scheme=partition").said
+    assert f"at most {math.log2(200):.2f} bits" in said
+    with Client(server.url, Privacy(cover=100, scheme="partition"), ledger="memory") as client:
+        client.get_many(files)
+    assert client.last_receipt.bits == pytest.approx(2)
