@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -11,8 +12,10 @@ import pytest
 
 from tests.support.catalogs import numbered_files
 from tests.support.command import wpir_process
+from tests.support.hostile import HostileServer
 from tests.support.programs import program
 from tests.support.servers import running_server, write_files
+from wpir_client import Client
 
 PROJECT = Path(__file__).parents[2]
 RELEASE = "374c7cd"
@@ -86,3 +89,38 @@ def test_the_light_client_asks_for_what_the_whole_project_does():
     assert set(light["dependencies"]) < set(whole["dependencies"])
     assert light["version"] == whole["version"]
     assert light["requires-python"] == whole["requires-python"]
+
+
+def test_the_release_and_today_use_one_ledger_at_once(release, home, tmp_path):
+    script = """
+import sys, wpir_client
+client = wpir_client.Client(sys.argv[1])
+for name in sys.stdin:
+    client.get(name.strip())
+    print(client.last_receipt.query, flush=True)
+"""
+
+    def old_query(name):
+        print(name, file=old.stdin, flush=True)
+        return json.loads(old.stdout.readline())
+
+    def query(reader, name):
+        reader.get(name)
+        return reader.last_receipt.query
+
+    names, pipes = sorted(FILES), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with HostileServer(FILES) as server, Client(server.url) as client:
+        sent = {names[0]: query(client, names[0])}
+        command = [sys.executable, "-c", script, server.url]
+        with subprocess.Popen(command, env=os.environ | release, text=True, **pipes) as old:
+            for theirs, ours in zip(names[1:9:2], names[2:9:2], strict=True):
+                sent |= {theirs: old_query(theirs), ours: query(client, ours)}
+            shutil.copy(home / "ledger.sqlite", tmp_path)
+            with Client(server.url, home=tmp_path) as copy:
+                assert {name: query(copy, name) for name in sent} == sent
+            assert {name: old_query(name) for name in sent} == sent
+            sent[names[9]] = old_query(names[9])
+            old.kill()
+        assert (home / "ledger.sqlite-wal").stat().st_size
+        assert {name: query(client, name) for name in sent} == sent
+        assert not (home / "ledger.sqlite-wal").exists()

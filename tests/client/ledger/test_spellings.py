@@ -12,7 +12,7 @@ from wpir_client._ledger import Database, Ledger
 FORMS = [unicodedata.normalize(form, "café") for form in ("NFC", "NFD")]
 
 
-@pytest.mark.parametrize("others", [2, 6, 30])
+@pytest.mark.parametrize("others", [6, 9, 30])
 @pytest.mark.parametrize("forms", [FORMS, ["éé", "e\u0301é", "e\u0301e\u0301"]], ids=["2", "3"])
 @pytest.mark.parametrize(
     "target",
