@@ -145,6 +145,10 @@ def _split(data: bytes | memoryview) -> tuple[_Header, list[memoryview]]:
     return header, sections[1:]
 
 
+def is_table(data: bytes | memoryview) -> bool:
+    return _split(data)[0].keys is not None
+
+
 def _inflate(section: memoryview, length: int, what: str) -> bytes:
     stream = zlib.decompressobj()
     try:

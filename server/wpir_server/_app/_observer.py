@@ -32,6 +32,7 @@ class Observer:
         self._metrics = metrics
         self._pending: list[Record] = []
         self._file: int | None = None
+        self._writer = os.getpid()
         self._next_complaint = 0.0
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -82,9 +83,11 @@ class Observer:
             raise
 
     def _current_file(self) -> tuple[int, int]:
+        pid = os.getpid()
         if self._file is not None:
             status = os.fstat(self._file)
-            if status.st_nlink and status.st_size < self._rotate_bytes:
+            # After a fork the file is the parent's.
+            if status.st_nlink and status.st_size < self._rotate_bytes and self._writer == pid:
                 return self._file, status.st_size
             file, self._file = self._file, None
             os.close(file)
@@ -92,7 +95,7 @@ class Observer:
         # Names sort by time, and the random part tells workers and replicas apart.
         name = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z-{secrets.token_hex(4)}.jsonl"
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND
-        self._file = os.open(self._folder / name, flags, 0o640)
+        self._file, self._writer = os.open(self._folder / name, flags, 0o640), pid
         return self._file, 0
 
     def _complain(self, error: OSError) -> None:

@@ -1,10 +1,10 @@
 """Sending problems and streams over ASGI."""
 
 import asyncio
-import logging
 from collections.abc import Mapping
 from contextlib import aclosing
 from time import monotonic
+from typing import NamedTuple
 
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -13,19 +13,32 @@ from wpir_protocol import Problem
 from wpir_protocol._common import PROBLEM_TYPE
 from wpir_publisher._store import MissingObjectError, StoreError
 
-from .._blobs import FileBlob, Wire
-from ._metrics import ANSWERS_CUT, STORE_ERRORS
-from ._service import Service, Stream, UnknownCatalog, store_unavailable
+from .._blobs import Blob, FileBlob, Ranges, Wire, read_end
+from ._follower import store_unavailable
+from ._metrics import ANSWERS_CUT
+from ._service import Service
 
 NO_STORE = {"cache-control": "no-store"}
 ANSWER_HEADERS = {"content-type": "application/octet-stream", **NO_STORE}
 # A key that our own connection class adds to a scope. Other ASGI servers do without it.
 WIRE = "wpir.wire"
 
-_log = logging.getLogger("wpir")
 _HINTS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
 # A connection's TLS buffers grow to its largest write, and never shrink.
 _WRITE_BYTES = 64 << 10
+
+
+class Stream(NamedTuple):
+    """What is too large, or too slow to read, to be built at once."""
+
+    blob: Blob
+    ranges: Ranges
+    # A catalog's id or an object's hash, to ask whether an update has taken it away.
+    name: str
+
+    @classmethod
+    def whole(cls, blob: Blob, name: str) -> "Stream":
+        return cls(blob, Ranges([(0, blob.size)], blob.size), name)
 
 
 def refusal(service: Service, problem: Problem, **headers: str) -> Response:
@@ -54,7 +67,7 @@ class StreamResponse(Response):
             if not self._has_begun:
                 await refusal(service, await self._blame(error))(scope, receive, send)
                 return
-            self._report(error)
+            service.source.report(error)
         service.metrics.add(ANSWERS_CUT)
         if wire:
             wire.abort()
@@ -62,7 +75,10 @@ class StreamResponse(Response):
     async def _send_body(self, wire: Wire | None, receive: Receive, send: Send) -> bool:
         """False if the reader left before the end."""
         blob, ranges, _ = self._stream
-        if wire and wire.can_sendfile and isinstance(blob, FileBlob) and blob.is_whole():
+        length, is_local = ranges.left, isinstance(blob, FileBlob)
+        if isinstance(blob, FileBlob) and not blob.is_whole():
+            await read_end(blob)
+        elif isinstance(blob, FileBlob) and wire and wire.can_sendfile:
             await self._begin(send)
             await wire.sendfile(blob, ranges)
             return not wire.is_closed()
@@ -70,6 +86,8 @@ class StreamResponse(Response):
         try:
             async with aclosing(blob.stream(ranges)) as chunks:
                 async for chunk in chunks:
+                    if not (is_local or self._has_begun) and len(chunk) < length:
+                        await read_end(blob)  # while a refusal is still possible
                     for start in range(0, len(chunk), _WRITE_BYTES):
                         if wire.is_closed() if wire else gone.done():
                             return False
@@ -85,19 +103,21 @@ class StreamResponse(Response):
     async def _begin(self, send: Send) -> None:
         if not self._has_begun:
             self._has_begun = True
-            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+            await send(
+                {
+                    "type": "http.response.start",
+                    "status": self.status_code,
+                    "headers": self.raw_headers,
+                }
+            )
 
     async def _blame(self, error: StoreError) -> Problem:
-        shelf = self._service.shelf
-        is_gone = isinstance(error, MissingObjectError) and await shelf.refresh()
-        if is_gone and self._stream.catalog not in shelf.snapshots:
-            return UnknownCatalog(self._stream.catalog)  # it has just been retired
-        self._report(error)
+        source = self._service.source
+        is_missing = isinstance(error, MissingObjectError) and await source.refresh()
+        if is_missing and (gone := source.retired(self._stream.name)):
+            return gone
+        source.report(error)
         return store_unavailable()
-
-    def _report(self, error: StoreError) -> None:
-        self._service.metrics.add(STORE_ERRORS)
-        _log.error("%s", error)
 
 
 class AnswerResponse(StreamResponse):

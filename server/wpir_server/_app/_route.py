@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
-from fastapi import Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.routing import APIRoute
+from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
@@ -15,32 +17,94 @@ from wpir_protocol._common import PROBLEM_TYPE, ProblemBody
 from ._responses import refusal
 from ._service import Service
 
+JSON = "application/json"
+ANY_ORIGIN = {"access-control-allow-origin": "*", "access-control-expose-headers": "etag"}
 
-def route_class(service: Service) -> type[APIRoute]:
+Endpoint = Callable[..., Coroutine[Any, Any, Response]]
+
+# It only puts the token in the OpenAPI description.
+_BEARER = Depends(HTTPBearer(auto_error=False))
+_PREFLIGHT = {
+    "access-control-allow-methods": "GET, HEAD",
+    # The star does not stand for `authorization`.
+    "access-control-allow-headers": "authorization, *",
+    "access-control-max-age": "86400",
+}
+
+
+class Routes:
+    """Adds routes that need the token. With `has_cors`, a page of any origin may read them."""
+
+    def __init__(self, router: APIRouter, service: Service, has_cors: bool = False) -> None:
+        async def admit(request: Request, _: object = _BEARER) -> None:
+            if not service.admits(request.scope["headers"]):
+                detail = "send the server's token as the header Authorization: Bearer TOKEN"
+                raise Problem(401, "unauthorized", detail)
+
+        self._has_cors = has_cors
+        self._add = partial(
+            router.add_api_route,
+            dependencies=[Depends(admit)] if service.needs_token else [],
+            route_class_override=_route_class(service, has_cors),
+        )
+
+    def post(self, path: str, **options: Any) -> Callable[[Endpoint], None]:
+        return partial(self._add, path, methods=["POST"], **options)
+
+    def get(self, path: str, **options: Any) -> Callable[[Endpoint], None]:
+        def add(endpoint: Endpoint) -> None:
+            self._add(path, endpoint, methods=["GET"], **options)
+            # One route for both would have two operations with one id.
+            options["include_in_schema"] = False
+            self._add(path, endpoint, methods=["HEAD"], **options)
+            if self._has_cors:  # a browser sends its preflight without the token
+                self._add(
+                    path, _preflight, methods=["OPTIONS"], dependencies=[], include_in_schema=False
+                )
+
+        return add
+
+
+async def _preflight() -> Response:
+    return Response(status_code=204, headers=_PREFLIGHT)
+
+
+def _route_class(service: Service, has_cors: bool) -> type[APIRoute]:
     class Route(APIRoute):
         async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
             if scope["method"] in (self.methods or ()):
                 await super().handle(scope, receive, send)
             else:
-                allow = "POST" if self.methods == {"POST"} else "GET, HEAD"
+                allow = "POST" if self.methods == {"POST"} else "GET, HEAD" + ", OPTIONS" * has_cors
                 problem = Problem(405, "wrong-method", "use a method that the Allow header names")
                 await refusal(service, problem, allow=allow)(scope, receive, send)
 
-        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        def get_route_handler(self) -> Endpoint:
             respond = super().get_route_handler()
 
             async def handler(request: Request) -> Response:
                 try:
-                    await service.shelf.catch_up()
-                    return _if_conditions_hold(request, await respond(request))
+                    await service.source.catch_up()
+                    response = _if_conditions_hold(request, await respond(request))
                 except Problem as problem:
-                    return refusal(service, problem)
+                    response = refusal(service, problem)
                 except ClientDisconnect:
-                    return Response(status_code=400)
+                    response = Response(status_code=400)
+                if service.observer:
+                    service.observer.flush()  # this event loop may end with the request
+                if has_cors:
+                    response.headers.update(ANY_ORIGIN)
+                return response
 
             return handler
 
     return Route
+
+
+def in_path(*names: str) -> dict[str, Any]:
+    """Parameters, for OpenAPI. Declared as arguments, they would promise a 422 that never comes."""
+    text = {"in": "path", "required": True, "schema": {"type": "string"}}
+    return {"parameters": [{"name": name, **text} for name in names]}
 
 
 def described(media_type: str, *statuses: int) -> dict[int | str, dict[str, Any]]:

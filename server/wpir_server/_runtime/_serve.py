@@ -7,9 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from wpir_protocol import UsageError, WpirError
-from wpir_publisher._store import Listing
 
+from .._app import Metrics, Summary
 from ._settings import Settings
+
+EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 _BACKLOG = 2048
 _TLS_RECEIVE_BYTES = 32 << 10
@@ -40,27 +42,31 @@ def listen(settings: Settings) -> socket.socket:
 
 
 def serve(
-    settings: Settings, listener: socket.socket, ready: Callable[[str, Listing], None]
+    settings: Settings, listener: socket.socket, ready: Callable[[str, Summary], None]
 ) -> None:
-    """Serve until SIGTERM or SIGINT. `ready` is given the URL and the current snapshot."""
-    from .._app import Metrics
+    """Serve until SIGTERM or SIGINT. `ready` is given the URL and what is served."""
     from ._worker import run_worker, start_logging
 
     host, port = listener.getsockname()[:2]
-    scheme = "https" if settings.tls_cert else "http"
-    url = f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+    url = _url(host, port, has_tls=bool(settings.tls_cert))
     start_logging()
-    _allow_descriptors(2 * settings.limits.max_connections + 1024)
+    _allow_descriptors(4 * settings.limits.max_connections + 1024)
     try:
         listener.listen(_BACKLOG)
     except OSError as error:
         raise _cannot_listen(settings, error) from None
     if settings.workers == 1:
-        run_worker(settings, listener, Metrics(), lambda listing: ready(url, listing))
+        run_worker(settings, listener, Metrics(), lambda summary: ready(url, summary))
     else:
         from ._supervisor import Supervisor
 
-        Supervisor(settings, listener).run(lambda listing: ready(url, listing))
+        Supervisor(settings, listener).run(lambda summary: ready(url, summary))
+
+
+def _url(host: str, port: int, has_tls: bool) -> str:
+    """One that a client can use, which an address that stands for all addresses is not."""
+    host = EVERY_ADDRESS.get(host, host)
+    return f"http{'s' * has_tls}://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def _cannot_listen(settings: Settings, error: OSError) -> WpirError:

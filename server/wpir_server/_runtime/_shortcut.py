@@ -1,14 +1,14 @@
 """The one fast path: answering an ordinary query from the parser's callback, without FastAPI.
 
 A task, a scope and two writes cost as much as a small answer. So a query is held back from ASGI
-until its body is here, and goes to the same `Service.answer` as any other. All that is unusual,
+until its body is here, and goes to the same `answer` as any other. All that is unusual,
 every refusal included, takes the route.
 """
 
 from time import monotonic
 from typing import Any
 
-from .._app import ANSWER_HEADERS, MAX_HEAD_BYTES, QUERY_PATH, AnswerResponse, Service, Stream
+from .._app import ANSWER_HEADERS, MAX_HEAD_BYTES, QUERY_PATH, AnswerResponse, StoreService, Stream
 from ._connection import LimitedConnection
 
 _URL = QUERY_PATH.encode()
@@ -18,7 +18,9 @@ _HEAD = b"HTTP/1.1 200 OK\r\n%b: %b\r\n" + _FIELDS + b"content-length: %d\r\n\r\
 
 
 class ShortcutConnection(LimitedConnection):
-    def __init__(self, service: Service, **uvicorn_arguments: Any) -> None:
+    service: StoreService
+
+    def __init__(self, service: StoreService, **uvicorn_arguments: Any) -> None:
         super().__init__(service, **uvicorn_arguments)
         self._max_body_bytes = min(_MAX_BODY_BYTES, service.limits.max_body_bytes)
         self._held_body: bytes | None = None

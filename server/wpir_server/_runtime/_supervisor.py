@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import os
 import signal
 import socket
 import time
@@ -11,11 +12,10 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from wpir_protocol import WpirError
-from wpir_publisher._store import Listing
 
-from .._app import Metrics, Table, new_table
+from .._app import Metrics, Summary, Table, new_table
 from ._settings import Settings
-from ._worker import STOP_SIGNALS, run_worker, start_logging
+from ._worker import STOP_SIGNALS, Hangup, run_worker, start_logging
 
 _log = logging.getLogger("wpir")
 # Not fork: the threads of the object store's client would not survive it.
@@ -30,15 +30,20 @@ class Supervisor:
         self._workers: dict[int, BaseProcess] = {}
         self._is_stopping = False
 
-    def run(self, ready: Callable[[Listing], None]) -> None:
+    def run(self, ready: Callable[[Summary], None]) -> None:
         handlers = {number: signal.signal(number, self._stop) for number in STOP_SIGNALS}
+        hangup = Hangup()
         try:
             reports = [self._start(slot) for slot in range(self._settings.workers)]
-            listings = [_await_start(report) for report in reports]
-            ready(listings[-1])
+            summaries = [_await_start(report) for report in reports]
+            ready(summaries[-1])
             while not self._is_stopping:
                 wait([worker.sentinel for worker in self._workers.values()], timeout=0.1)
                 self._replace_dead()
+                if hangup.has_come():
+                    for worker in self._workers.values():
+                        if worker.pid and worker.is_alive():
+                            os.kill(worker.pid, signal.SIGHUP)
         except WpirError:
             if not self._is_stopping:
                 raise
@@ -58,8 +63,13 @@ class Supervisor:
         ours, theirs = _SPAWN.Pipe(duplex=False)
         arguments = (self._settings, self._listener, self._table, slot, theirs)
         worker = _SPAWN.Process(target=_work, args=arguments)
-        with theirs:
-            worker.start()
+        # The worker inherits the mask, so SIGHUP waits until it has a handler.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+        try:
+            with theirs:
+                worker.start()
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         self._workers[slot] = worker
         return ours
 
@@ -75,10 +85,10 @@ class Supervisor:
                 time.sleep(_RESTART_PAUSE_SECONDS)
 
 
-def _await_start(report: Connection) -> Listing:
+def _await_start(report: Connection) -> Summary:
     with report:
         try:
-            outcome: Listing | WpirError = report.recv()
+            outcome: Summary | WpirError = report.recv()
         except EOFError:
             raise WpirError("a worker ended before it was ready") from None
     if isinstance(outcome, WpirError):
@@ -89,7 +99,7 @@ def _await_start(report: Connection) -> Listing:
 def _work(
     settings: Settings, listener: socket.socket, table: Table, slot: int, report: Connection
 ) -> None:
-    def tell(outcome: Listing | WpirError) -> None:
+    def tell(outcome: Summary | WpirError) -> None:
         with suppress(BrokenPipeError):  # the supervisor has given up, and will stop us
             report.send(outcome)
 

@@ -1,6 +1,7 @@
 """TLS, started after a connection is accepted, so that a slow handshake meets the limits too."""
 
 import asyncio
+import logging
 import socket
 import ssl
 from collections.abc import Callable
@@ -11,12 +12,29 @@ from wpir_protocol._common import StrPath
 
 from .._app import CONNECTIONS, Service
 
+_log = logging.getLogger("wpir")
 # A few connections past the limit may still shake hands, to be told why they are refused.
 _SPARE_HANDSHAKES = 64
 _CLOSE_SECONDS = 30.0
 
 
-def load_context(certificate: StrPath, key: StrPath | None) -> ssl.SSLContext:
+class Certificate:
+    """Open connections keep the context with which they began."""
+
+    def __init__(self, chain: StrPath, key: StrPath | None) -> None:
+        self._files = chain, key
+        self.context = _load_context(chain, key)
+
+    def reload(self) -> None:
+        try:
+            self.context = _load_context(*self._files)
+        except UsageError as error:
+            _log.error("%s (keeping the old certificate)", error)
+        else:
+            _log.info("reloaded the TLS certificate %s", self._files[0])
+
+
+def _load_context(certificate: StrPath, key: StrPath | None) -> ssl.SSLContext:
     def no_password() -> str:
         raise UsageError("the TLS key is encrypted; give an unencrypted copy to --tls-key")
 

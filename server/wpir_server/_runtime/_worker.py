@@ -15,24 +15,43 @@ from typing import Any, cast
 import uvicorn
 
 from wpir_protocol._common import printable
-from wpir_publisher._store import Listing
 
-from .._app import Metrics, Service, build_app
+from .._app import Metrics, StoreService, Summary, build_app, open_service
 from ._connection import LimitedConnection
 from ._settings import Settings
 from ._shortcut import ShortcutConnection
-from ._tls import Handshake, load_context
+from ._tls import Certificate, Handshake
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 _log = logging.getLogger("wpir")
 
 
+class Hangup:
+    """Takes SIGHUP over for good, so that it never ends the process."""
+
+    def __init__(self) -> None:
+        self._is_pending = False
+        signal.signal(signal.SIGHUP, self._note)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # see `Supervisor._start`
+
+    def has_come(self) -> bool:
+        """Since the last call that said so."""
+        if not self._is_pending:
+            return False
+        self._is_pending = False
+        return True
+
+    def _note(self, number: int, frame: object) -> None:
+        self._is_pending = True
+
+
 def run_worker(
-    settings: Settings, listener: socket.socket, metrics: Metrics, ready: Callable[[Listing], None]
+    settings: Settings, listener: socket.socket, metrics: Metrics, ready: Callable[[Summary], None]
 ) -> None:
     """Serve until SIGTERM or SIGINT, and then finish the running answers."""
-    service = Service(
+    hangup = Hangup()  # before the certificate is read, so that no renewal is missed
+    service = open_service(
         settings.store,
         settings.limits,
         metrics,
@@ -40,11 +59,12 @@ def run_worker(
         settings.observe,
         settings.rotate_bytes,
     )
-    tls = load_context(settings.tls_cert, settings.tls_key) if settings.tls_cert else None
+    tls = Certificate(settings.tls_cert, settings.tls_key) if settings.tls_cert else None
 
     def connect(**uvicorn_arguments: Any) -> asyncio.Protocol:
-        http = partial(ShortcutConnection, service, **uvicorn_arguments)
-        return Handshake(tls, service, http) if tls else http()
+        kind = ShortcutConnection if isinstance(service, StoreService) else LimitedConnection
+        http = partial(kind, cast(Any, service), **uvicorn_arguments)
+        return Handshake(tls.context, service, http) if tls else http()
 
     config = uvicorn.Config(
         build_app(service),
@@ -58,7 +78,15 @@ def run_worker(
         proxy_headers=False,
         server_header=False,
     )
-    server = _Server(config, settings, lambda: ready(service.shelf.current.listing))
+
+    def tick() -> None:
+        if hangup.has_come():
+            if tls:
+                tls.reload()
+            else:
+                _log.info("SIGHUP: there is no TLS certificate to reload")
+
+    server = _Server(config, settings, lambda: ready(service.source.summary()), tick)
     server.run([listener])
 
 
@@ -76,10 +104,16 @@ class _Formatter(logging.Formatter):
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, settings: Settings, ready: Callable[[], None]):
+    def __init__(
+        self,
+        config: uvicorn.Config,
+        settings: Settings,
+        ready: Callable[[], None],
+        tick: Callable[[], None],
+    ) -> None:
         super().__init__(config)
         self._shutdown_timeout = settings.shutdown_timeout
-        self._ready = ready
+        self._ready, self._tick = ready, tick
         self._supervisor = multiprocessing.parent_process()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -89,6 +123,7 @@ class _Server(uvicorn.Server):
         self._ready()
 
     async def on_tick(self, counter: int) -> bool:
+        self._tick()
         now = monotonic()
         for connection in self._connections():
             connection.check_deadline(now)

@@ -13,7 +13,7 @@ from wpir_protocol._messages import QUERY_TYPE
 
 FILES = contents(0, 10, 20, 30, 1 << 20)
 TOKEN = "correct-horse"
-GETS = ["/v1/info", "/v1/catalogs/ID", "/healthz", "/metrics", "/openapi.json"]
+GETS = ["/", "/v1/info", "/v1/catalogs/ID", "/healthz", "/metrics", "/openapi.json"]
 
 
 @pytest.fixture(scope="module", params=HOSTS)
