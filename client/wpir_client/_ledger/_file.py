@@ -52,7 +52,8 @@ class LedgerFile:
                         self._own = Mark(self._own.run, self._own.commits + 1)
                         db.execute("REPLACE INTO marks VALUES (?, ?)", self._own)
                         marks = [self._own]
-                has_log = empty_log(db)
+                if has_log := os.access(f"{self._path}-wal", os.F_OK):
+                    empty_log(db)
                 if (after := Stamp.of(self._path)) is None or after.inode != before.inode:
                     raise Loss("it was moved or replaced while in use")
                 self._seen = Witness(next((m for m in marks if m.commits), Mark()), after)

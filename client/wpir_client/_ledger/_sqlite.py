@@ -103,14 +103,9 @@ def set_journal(db: sqlite3.Connection, mode: str) -> None:
             raise
 
 
-def empty_log(db: sqlite3.Connection) -> bool:
-    """Move commits from an older client's write-ahead log to the file. False if it has none."""
-
-    def checkpoint() -> tuple[int, int]:
-        busy, frames, _ = db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
-        return busy, frames
-
-    if checkpoint() == (0, -1):
-        return False
-    wait_until(lambda: not checkpoint()[0], "another program keeps reading it")
-    return True
+def empty_log(db: sqlite3.Connection) -> None:
+    """Move the commits in an older client's write-ahead log to the file."""
+    wait_until(
+        lambda: not db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0],
+        "another program keeps reading it",
+    )

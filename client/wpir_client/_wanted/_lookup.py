@@ -1,7 +1,7 @@
 """Lookups by key: a thin layer over fetching buckets."""
 
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import compress, count, takewhile
 
 from wpir_protocol import Catalog, KeyRule, UsageError
 from wpir_protocol._catalog import CELL, canonical_key
@@ -45,11 +45,11 @@ def filter_rows(retrieval: Retrieval, keys: Sequence[str]) -> list[Rows]:
         found: dict[bytes, list[_Row]] = {key: [] for key in homes}
         costs = []
         for member, span in enumerate(spans):
-            rows, cost = _scan(rule, held.read(*span))
+            row_keys, rows, cost = _scan(rule, held.read(*span))
             costs.append((cost, span))
-            for key, row in rows:
-                if homes.get(key) == member:
-                    found[key].append(row)
+            for place in compress(count(), map(homes.__contains__, row_keys)):
+                if homes[key := row_keys[place]] == member:
+                    found[key].append(rows[place])
         fullest = sorted(costs, reverse=True)[: len(homes)]
         spare = [row for _, span in fullest for row in _short_rows(rule, held.read(*span))]
     budget = sum(cost for cost, _ in fullest)
@@ -67,17 +67,16 @@ def filter_rows(retrieval: Retrieval, keys: Sequence[str]) -> list[Rows]:
     return [rows_of[key] for key in canonical]
 
 
-def _scan(rule: KeyRule, bucket: bytes) -> tuple[list[tuple[bytes, _Row]], int]:
-    """Each row with its key, and the cost of decoding those that are left as bytes."""
+def _scan(rule: KeyRule, bucket: bytes) -> tuple[list[bytes], Sequence[_Row], int]:
+    """Each row's key, the rows, and the cost of decoding those that are left as bytes."""
     if (cells := rule.count_cells(bucket)) is None:
         raise VerificationError("the answer holds a malformed bucket, so no rows were released")
     rows = rule.split(bucket)
-    long_cost = sum(_cost(row) for row in rows if len(row) > _SHORT_ROW_BYTES)
-    keyed: list[tuple[bytes, _Row]] = [
-        (row[: row.find(CELL)], rule.decode_row(row) if len(row) > _SHORT_ROW_BYTES else row)
-        for row in rows
-    ]
-    return keyed, cells + _ROW_COST * len(rows) - long_cost
+    keys, cost = [row.partition(CELL)[0] for row in rows], cells + _ROW_COST * len(rows)
+    if not (long := [row for row in rows if len(row) > _SHORT_ROW_BYTES]):
+        return keys, rows, cost
+    mixed = [rule.decode_row(row) if len(row) > _SHORT_ROW_BYTES else row for row in rows]
+    return keys, mixed, cost - sum(map(_cost, long))
 
 
 def _short_rows(rule: KeyRule, bucket: bytes) -> list[bytes]:
