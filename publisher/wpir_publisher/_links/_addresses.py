@@ -1,7 +1,9 @@
 """From an address in a page to the file of the site that it names."""
 
+import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from urllib.parse import quote, unquote
 
@@ -11,6 +13,7 @@ from wpir_protocol import UsageError
 
 # Stands for the site's own origin where the publisher names none.
 _NOWHERE = "https://site.invalid/"
+_PLAIN = re.compile(r"((?:\.\./)*)([\w./-]+)", re.ASCII)
 
 
 def checked_site_url(url: str) -> str:
@@ -39,15 +42,33 @@ class Addresses:
         self._top = urls[0]
         self._tops = [(host, unquote(path)) for host, path in map(_host_and_path, urls)]
         # The pages of one folder mostly hold the same addresses.
-        self.resolve = lru_cache(1 << 16)(self._resolve)
+        self._resolve = lru_cache(1 << 16)(self._as_a_browser)
 
-    def url_of(self, name: str) -> str:
-        return self._top + quote(name)
+    def resolve(self, name: str, base: str | None, written: Iterable[str]) -> set[int | str]:
+        """For each address that makes a request: a file, an outside URL, or a missing path."""
+        folder, above = name[: name.rfind("/") + 1], name.split("/")[:-1]
+        found: set[int | str] = set()
+        for address in written:
+            # Most addresses are plain names, and parsing URLs would take most of the time.
+            if base is None and (plain := _PLAIN.fullmatch(address)):
+                depth = len(above) - len(plain[1]) // 3
+                path = "/".join([*above[:depth], plain[2]])
+                if depth >= 0 and (number := self._numbers.get(path)) is not None:
+                    found.add(number)
+                    continue
+            # Apart from these, an address depends on the folder and not on the page.
+            if address.lstrip()[:1] not in "#?" and not address.startswith("data:"):
+                target = self._resolve(folder, base, address)
+                found.update(() if target is None else (target,))
+        return found
 
-    def _resolve(self, base: str, address: str) -> int | str | None:
-        """A file's number, an outside URL, a missing file's path, or None for no request."""
+    def _as_a_browser(self, folder: str, base: str | None, address: str) -> int | str | None:
+        url = self._top + quote(folder)
+        if base is not None:
+            with suppress(ValueError):
+                url = join_url(url, base)
         try:
-            url = join_url(base, address).partition("#")[0]
+            url = join_url(url, address).partition("#")[0]
         except ValueError:
             return None
         if not url.startswith(("http://", "https://")):

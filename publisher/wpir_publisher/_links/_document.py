@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import webencodings  # type: ignore[import-untyped]
-from ada_url import join_url
 
 from ._addresses import Addresses
 from ._css import css_loads
@@ -47,30 +46,22 @@ def is_parsed(name: str) -> bool:
 
 def read_document(name: str, data: bytes, addresses: Addresses) -> Document:
     found = _found(name.lower(), data)
-    base = addresses.url_of(name)
-    if found.base is not None:
-        with suppress(ValueError):
-            base = join_url(base, found.base)
-    # Apart from `?query` and `#place`, an address depends only on the folder.
-    folder = base.partition("#")[0].partition("?")[0].rpartition("/")[0] + "/"
-
-    def resolved(written: set[str]) -> set[int | str | None]:
-        return {
-            addresses.resolve(folder, address)
-            for address in written
-            if address.strip()[:1] not in "#?" and not address.startswith("data:")
-        }
-
-    loads = resolved(found.loads)
-    absent = sorted(load for load in loads if isinstance(load, str))
+    loads = addresses.resolve(name, found.base, found.loads)
+    links = addresses.resolve(name, found.base, found.links)
+    files = [load for load in loads if isinstance(load, int)]
+    outside: list[str] = []
+    missing: list[str] = []
+    if len(files) < len(loads):
+        for load in sorted(load for load in loads if isinstance(load, str)):
+            (missing if load.startswith("/") else outside).append(load)
     return Document(
-        tuple(sorted(load for load in loads if isinstance(load, int))),
-        {link for link in resolved(found.links) if isinstance(link, int)},
+        tuple(sorted(files)),
+        {link for link in links if isinstance(link, int)},
         " ".join((found.title or "").split())[:_LONGEST_TITLE],
         found.scripts,
         found.forms,
-        [url for url in absent if not url.startswith("/")],
-        [path for path in absent if path.startswith("/")],
+        outside,
+        missing,
     )
 
 

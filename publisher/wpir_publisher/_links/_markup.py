@@ -24,6 +24,9 @@ _LOADING_RELATIONS = {"stylesheet", "icon"}
 # Every selector is tried on every element, so these are few and wide.
 _MAY_MATTER = "[href],[src],[style],[srcset],[background],[poster],[data],[srcdoc],"
 _MAY_MATTER += "title,style,script,form,meta[http-equiv],svg"
+_MATTER_BARE = frozenset(("title", "style", "script", "form", "svg"))
+# In a smaller page, to look at every element is quicker than to compile the selectors.
+_LEAST_SELECTED = 1 << 11
 _SCRIPT_TYPE = re.compile(r"\s*(|module|.*(java|ecma|j)script.*)\s*", re.IGNORECASE)
 _CANDIDATE = re.compile(r"[\s,]*(\S*[^\s,])(?:,+|(?:[^,(]|\([^)]*\)?)*)", re.ASCII)
 _REFRESH = re.compile(r"""[\s\d.]*[;,\s]\s*(?:url\s*=\s*)?["']?([^"']*)""", re.IGNORECASE)
@@ -48,8 +51,12 @@ def read_markup(text: str | bytes) -> Markup:
 
 
 def _read(text: str | bytes, found: Markup, depth: int) -> None:
-    for node in LexborHTMLParser(text).css(_MAY_MATTER):
+    page = LexborHTMLParser(text)
+    small = len(text) < _LEAST_SELECTED and page.root
+    for node in small.traverse() if small else page.css(_MAY_MATTER):
         tag, attributes = node.tag, node.attributes
+        if not attributes and tag not in _MATTER_BARE:
+            continue
         if tag == "a" or tag == "area":
             found.links.add((attributes.get("href") or "").partition("#")[0])
             if "style" not in attributes:
@@ -70,7 +77,8 @@ def _read(text: str | bytes, found: Markup, depth: int) -> None:
                 found.links.add(refresh[1])
         elif tag == "iframe" and depth < _DEEPEST_FRAME and (inner := attributes.get("srcdoc")):
             _read(inner, found, depth + 1)
-        found.loads.update(_loads(node, attributes))
+        if attributes or tag == "style":
+            found.loads.update(_loads(node, attributes))
 
 
 def _loads(node: LexborNode, attributes: dict[str, str | None]) -> Iterator[str]:

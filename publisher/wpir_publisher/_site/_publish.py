@@ -119,9 +119,7 @@ def _surveyed(listing: Listing, edition: Edition, urls: list[str], progress: Pro
 
 def _counts(survey: Survey, popularity: Mapping[str, float] | None) -> np.ndarray:
     if popularity is None:
-        counts = np.zeros(len(survey.names))
-        counts[list(survey.linked)] = list(survey.linked.values())
-        return counts
+        return np.array(survey.linked, np.float64)
     counts = match_popularity(survey.names, popularity).astype(np.float64)
     # The cut adds a half to each, which would drown figures that are shares.
     return counts / float(counts[counts > 0].min(initial=1))

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from hashlib import sha256
@@ -35,7 +35,7 @@ class Survey:
         # What each document names itself, if anything.
         self.loads: dict[int, tuple[int, ...]] = {}
         # How many other pages link to each file.
-        self.linked: Counter[int] = Counter()
+        self.linked = [0] * len(names)
         self.secrets: list[int] = []
         self.scripts: list[int] = []
         self.forms: list[int] = []
@@ -112,7 +112,8 @@ class Survey:
             self.missing[number] = document.missing[0]
         if is_page(self.names[number]):
             self.titles[number] = document.title
-            self.linked.update(document.links - {number})
+            for link in document.links:
+                self.linked[link] += link != number
             if document.scripts:
                 self.scripts.append(number)
             if document.forms:
