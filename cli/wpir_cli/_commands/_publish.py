@@ -30,7 +30,7 @@ _WILL_NOT_WORK = {
     "scripts": ("scripts do not run", "page"),
     "forms": ("forms are not sent", "page"),
     "outside": ("outside resources are not loaded (--site-url names your own address)", "file"),
-    "missing": ("loads that are not among the published files", "file"),
+    "missing": ("loads that name no published file (--site-url names a sub-path)", "file"),
 }
 # A new cut has a price in privacy, so a smaller gain is not worth a word of advice.
 _WORTH_A_CUT = 1.05
@@ -168,6 +168,11 @@ def _report(published: "Published", out: str) -> None:
         f"{human_bytes(published.read_bytes)} on average, after "
         f"{human_bytes(published.first_bytes)} once"
     )
+    if published.others:
+        say(
+            f"{counted(published.others, 'other file')} lie in bands of their own, of "
+            f"{published.others_min_cover:,} or more"
+        )
     say(
         f"the host guesses a read {percent(published.guess)} of the time "
         f"({percent(published.blind_guess)} with no request at all), "

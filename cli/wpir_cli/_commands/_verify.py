@@ -14,7 +14,7 @@ from .._options import Json
 from .._terminal import human_bytes, progress_bar, say, show, show_json
 
 _FAULTS_SHOWN = 100
-_REPUBLISH = "Delete the damaged files and publish the source again, which keeps the bands"
+_REPUBLISH = "Delete the damaged files and publish the source again"
 
 
 def verify(

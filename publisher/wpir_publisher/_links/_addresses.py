@@ -13,6 +13,7 @@ from wpir_protocol import UsageError
 
 # Stands for the site's own origin where the publisher names none.
 _NOWHERE = "https://site.invalid/"
+_IDLE_IN_HOST = re.compile(r"^www\.|\.(?=$|:)")
 _PLAIN = re.compile(r"((?:\.\./)*)([\w./-]+)", re.ASCII)
 
 
@@ -62,6 +63,11 @@ class Addresses:
                 found.update(() if target is None else (target,))
         return found
 
+    def file_at(self, address: str) -> int | None:
+        """For an address from the top of the site."""
+        found = self._as_a_browser("", None, address)
+        return found if isinstance(found, int) else None
+
     def _as_a_browser(self, folder: str, base: str | None, address: str) -> int | str | None:
         url = self._top + quote(folder)
         if base is not None:
@@ -90,7 +96,8 @@ class Addresses:
 
 def _host_and_path(url: str) -> tuple[str, str]:
     host, _, path = url.partition("://")[2].partition("/")
-    return host.rpartition("@")[2], path
+    # As the reader has it: with another scheme or with www., a request reaches the same log.
+    return _IDLE_IN_HOST.sub("", host.rpartition("@")[2]), path
 
 
 def _spellings(path: str, query: str) -> Iterator[str]:

@@ -28,7 +28,7 @@ _MATTER_BARE = frozenset(("title", "style", "script", "form", "svg"))
 # In a smaller page, to look at every element is quicker than to compile the selectors.
 _LEAST_SELECTED = 1 << 11
 _SCRIPT_TYPE = re.compile(r"\s*(|module|.*(java|ecma|j)script.*)\s*", re.IGNORECASE)
-_CANDIDATE = re.compile(r"[\s,]*(\S*[^\s,])(?:,+|(?:[^,(]|\([^)]*\)?)*)", re.ASCII)
+_CANDIDATE = re.compile(r"[\s,]*+(\S*[^\s,])(?:,+|(?:[^,(]|\([^)]*\)?)*)", re.ASCII)
 _REFRESH = re.compile(r"""[\s\d.]*[;,\s]\s*(?:url\s*=\s*)?["']?([^"']*)""", re.IGNORECASE)
 _DEEPEST_FRAME = 8
 

@@ -1,7 +1,8 @@
 """A publication's objects and root, whatever they hold: reading, replacing and signing them."""
 
 from ._edition import Edition, Outcome, open_edition
-from ._hosts import host_warnings, is_for_hosts
+from ._folder import is_publication
+from ._hosts import MOST_PLAIN_BYTES, is_for_hosts
 from ._keys import KEY_BYTES, holds_private_key, keygen, load_key
 from ._previous import Options
 from ._published import Publication, open_publication

@@ -4,7 +4,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from hashlib import sha256
 from itertools import islice
@@ -70,6 +70,7 @@ class Edition:
             self._plain.claim(self._own.memory.plain)
         else:
             self._check_vacant(ROOT in others)
+        self._plain.refuse_private_keys(options.sign)
         self.previous = newer(self._own, named)
         self._before = self.previous.objects() if self.previous else {}
         # What a killed run left may not have reached the disk, so that is written again.
@@ -82,8 +83,8 @@ class Edition:
         self._made: dict[str, int] = {}
         self._may_undo = destination.has_one_writer
         self._marked = not self._own and not self._there and not others - spools
-        for path in spools:
-            destination.delete(path)
+        self._stopped = False
+        destination.delete(spools)
         if not self._own and not self._there:
             self._plain.mark()
 
@@ -99,7 +100,7 @@ class Edition:
         """Write an object from its bytes as they are to be stored, and return its hash."""
         digest, length = sha256(), 0
         with self._destination.spool() as spool:
-            for chunk in stored:
+            for chunk in self._until_stopped(stored):
                 digest.update(chunk)
                 length += spool.write(chunk)
             hash_ = digest.hexdigest()
@@ -130,7 +131,9 @@ class Edition:
                 running += [pool.submit(work, item) for item in islice(rest, 1)]
                 yield running.pop(0).result()
         finally:
+            self._stopped = True
             pool.shutdown(cancel_futures=True)
+            self._stopped = False
 
     def commit(
         self,
@@ -178,8 +181,7 @@ class Edition:
             self._destination.sync()
         # Where no lock keeps other writers out, only the one whose root went in may sweep.
         if swapped or self._destination.has_one_writer:
-            for hash_ in self._there - self._live.keys() - kept:
-                self._destination.delete(object_path(hash_))
+            self._destination.delete(map(object_path, self._there - self._live.keys() - kept))
         self._plain.finish()
         self._warn(wanted, len(kept))
         changed = previous is None or encoded != previous.encoded
@@ -188,8 +190,7 @@ class Edition:
     def undo(self) -> None:
         """After a failure, take back what readers were never told of."""
         if self._may_undo:
-            for hash_ in self._made.keys() - self._there:
-                self._destination.delete(object_path(hash_))
+            self._destination.delete(map(object_path, self._made.keys() - self._there))
             if self._marked:
                 self._plain.finish()
 
@@ -239,6 +240,13 @@ class Edition:
                 )
         return caps.keys() - self._live.keys()
 
+    def _until_stopped(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """So that Ctrl-C, or one thread's failure, does not wait for another's huge bundle."""
+        for chunk in chunks:
+            if self._stopped:
+                raise CancelledError
+            yield chunk
+
     def _holds(self, hash_: str, length: int | None) -> bool:
         return hash_ in self._durable and self._destination.holds(hash_, length)
 
@@ -246,7 +254,8 @@ class Edition:
         if (origin := self.previous) is None or origin is self._own:
             return False
         with suppress(DamagedStoreError), self._destination.spool() as spool:
-            spool.writelines(origin.chunks(hash_, most))
+            for chunk in self._until_stopped(origin.chunks(hash_, most)):
+                spool.write(chunk)
             self._made[hash_] = 0
             self._destination.put(object_path(hash_), spool)
             return True

@@ -4,14 +4,14 @@ import ctypes
 import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import IO
 
 from wpir_protocol import UsageError
-from wpir_protocol._publication import OBJECTS, ROOT, object_path
+from wpir_protocol._publication import OBJECTS, ROOT, looks_like_root, object_path
 
 from .._store import MissingObjectError, StoreError, file_chunks, locked_folder, opened
 
@@ -105,7 +105,7 @@ class Folder:
         paths, self._unsynced = self._unsynced, []
         if len(paths) > _MOST_SINGLE_SYNCS and _sync_file_system(self._root):
             return
-        folders = {str(folder) for path in paths for folder in Path(path).parents}
+        folders = {folder for path in paths for folder in _folders_of(path)}
         for path in (*paths, *sorted(folders, reverse=True)):
             with opened(self._root / path) as descriptor:
                 os.fsync(descriptor)
@@ -119,15 +119,32 @@ class Folder:
             self.put(ROOT, spool)
         self.sync()
 
-    def delete(self, path: str) -> None:
-        (self._root / path).unlink(missing_ok=True)
-        with suppress(OSError):
-            for folder in Path(path).parents[:-1]:
+    def delete(self, paths: Iterable[str]) -> None:
+        folders = set()
+        for path in paths:
+            with suppress(FileNotFoundError):
+                os.unlink(f"{self.location}/{path}")
+            folders.update(_folders_of(path))
+        for folder in sorted(folders - {""}, reverse=True):
+            with suppress(OSError):
                 (self._root / folder).rmdir()
+
+
+def is_publication(folder: Path) -> bool:
+    with suppress(StoreError):
+        return (folder / ROOT).is_file() and looks_like_root(
+            next(file_chunks(f"{folder}/{ROOT}"), b"")
+        )
+    return False
 
 
 def is_spool(path: str) -> bool:
     return bool(_SPOOL.fullmatch(path))
+
+
+def _folders_of(path: str) -> Iterator[str]:
+    while path:
+        yield (path := path.rpartition("/")[0])
 
 
 def _sync_file_system(folder: Path) -> bool:

@@ -6,7 +6,8 @@ from importlib.resources import files
 from wpir_protocol._publication import OBJECTS, ROOT
 
 IMMUTABLE = "public, max-age=31536000, immutable"
-READER = ("index.html", "404.html")
+MOST_PLAIN_BYTES = 64 << 20
+_READER = ("index.html", "404.html")
 
 # For Cloudflare Pages and Netlify. A saved copy of the reader needs CORS.
 _HEADERS = f"""/{OBJECTS}/*
@@ -24,7 +25,7 @@ def is_for_hosts(name: str) -> bool:
 
 
 def own_files() -> dict[str, bytes]:
-    reader = (files(__package__) / "reader" / name for name in READER)
+    reader = (files(__package__) / "reader" / name for name in _READER)
     shipped = {file.name: file.read_bytes() for file in reader if file.is_file()}
     return {".nojekyll": b"", "_headers": _HEADERS.encode(), **shipped}
 

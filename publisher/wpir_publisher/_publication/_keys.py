@@ -11,6 +11,7 @@ from wpir_protocol._common import StrPath
 from wpir_protocol._publication import PrivateKey
 
 from .._store import opened
+from ._folder import is_publication
 
 _LONGEST_KEY_FILE = 1 << 16
 # Manuals quote a key's first line, so only one with a body counts. It may lie in a JSON string.
@@ -24,6 +25,10 @@ KEY_BYTES = 4096
 
 def keygen(path: StrPath, name: str = "wpir") -> str:
     """Write a new private key that only its owner can read, and return the public one."""
+    if folder := next(filter(is_publication, Path(path).resolve().parents), None):
+        raise UsageError(
+            f"{folder} is a publication, whose host would serve the key; keep it elsewhere"
+        )
     try:
         key = PrivateKey(name, secrets.token_bytes(32))
     except FormatError as error:
@@ -43,8 +48,8 @@ def keygen(path: StrPath, name: str = "wpir") -> str:
     except BaseException:
         os.unlink(path)
         raise
-    with opened(Path(path).parent) as folder:
-        os.fsync(folder)
+    with opened(Path(path).parent) as descriptor:
+        os.fsync(descriptor)
     return str(key.public)
 
 

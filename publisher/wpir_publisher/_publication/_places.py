@@ -1,14 +1,15 @@
 """Where a publication lies: what reading one needs, and what writing one needs."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import IO, Protocol
 
 from wpir_protocol import UsageError
 from wpir_protocol._common import StrPath
 
-from .._store import DamagedStoreError, MissingObjectError, is_url
+from .._store import DamagedStoreError, MissingObjectError, S3Store, is_url
+from ._bucket import Bucket
 from ._folder import Folder
 
 
@@ -46,7 +47,7 @@ class Destination(Source, Protocol):
     def swap_root(self, data: bytes) -> None:
         """Durably, after all that was put, and only if no other writer has done so meanwhile."""
 
-    def delete(self, path: str) -> None: ...
+    def delete(self, paths: Iterable[str]) -> None: ...
 
 
 def open_destination(location: StrPath) -> Destination:
@@ -55,7 +56,10 @@ def open_destination(location: StrPath) -> Destination:
         raise UsageError("the publication's place is empty; give a folder, or s3://bucket/prefix")
     if not is_url(location):
         return Folder(text)
-    raise UsageError(f"cannot publish to {text}; give a folder, or s3://bucket/prefix")
+    if text.startswith("s3://"):
+        return Bucket(S3Store(text))
+    scheme = text.partition("://")[0]
+    raise UsageError(f"cannot write to a {scheme}:// URL; give a folder, or s3://bucket/prefix")
 
 
 def is_web(location: StrPath) -> bool:

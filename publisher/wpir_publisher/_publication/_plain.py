@@ -4,15 +4,19 @@ import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from hashlib import sha256
+from pathlib import PurePosixPath
 
-from wpir_protocol import FormatError
-from wpir_protocol._publication import MAX_ROOT_BYTES, OBJECTS, Hash, Model
+from wpir_protocol import FormatError, UsageError
+from wpir_protocol._publication import MAX_ROOT_BYTES, OBJECTS, Hash, Model, PrivateKey
 
-from .._store import MissingObjectError
+from .._store import MissingObjectError, StoreError
+from ._hosts import MOST_PLAIN_BYTES, is_for_hosts
+from ._keys import holds_private_key
 from ._places import Destination, Source, read_small
 
 # Lies there only while a publish is under way, or after one was killed.
 PENDING = f"{OBJECTS}/pending.json"
+_MOST_SEARCHED = 1000
 
 
 class _Pending(Model):
@@ -43,6 +47,15 @@ class PlainFiles:
         known = {PENDING, *self._ours, *wanted}
         return sorted(p for p in self._there if p not in known and not p.endswith(".DS_Store"))
 
+    def refuse_private_keys(self, signer: PrivateKey | None) -> None:
+        for path in self.strangers()[:_MOST_SEARCHED]:
+            with suppress(StoreError):
+                if holds_private_key(next(self._destination.chunks(path), b""), signer):
+                    raise UsageError(
+                        f"{self._destination.location}/{path} holds a private key, which a host "
+                        "would serve; move it away, and replace the key if it was ever uploaded"
+                    )
+
     def mark(self) -> None:
         """Lets the next run know its own files, if this one is killed."""
         pending = _Pending(plain={path: sorted(hashes) for path, hashes in self._ours.items()})
@@ -59,7 +72,11 @@ class PlainFiles:
         }
         for path, data in sorted(wanted.items()):
             hash_ = sha256(data).hexdigest()
-            if path not in found or found[path] in (hash_, *self._ours.get(path, ())):
+            # Writing through a link that stands for a folder would replace files elsewhere.
+            is_free = path not in found and not any(
+                str(folder) in self._there for folder in PurePosixPath(path).parents
+            )
+            if is_free or found.get(path) in (hash_, *self._ours.get(path, ())):
                 self._written[path] = hash_
             else:
                 warnings.warn(
@@ -67,7 +84,8 @@ class PlainFiles:
                     "delete it and publish again to have it replaced",
                     stacklevel=1,
                 )
-        self._stale = [p for p in found if p not in wanted and found[p] in self._ours[p]]
+        gone = filter(is_for_hosts, found.keys() - wanted.keys())
+        self._stale = [path for path in gone if found[path] in self._ours[path]]
         changed = [path for path, hash_ in self._written.items() if found.get(path) != hash_]
         if changed or self._stale:
             self.claim(self._written)
@@ -77,10 +95,8 @@ class PlainFiles:
         return self._written
 
     def finish(self) -> None:
-        for path in self._stale:
-            self._destination.delete(path)
-        if self.is_pending:
-            self._destination.delete(PENDING)
+        self._destination.delete(self._stale)
+        self._destination.delete([PENDING] * self.is_pending)
 
     def _put(self, path: str, data: bytes) -> None:
         with self._destination.spool() as spool:
@@ -89,9 +105,12 @@ class PlainFiles:
 
 
 def hash_of_file(source: Source, path: str) -> str | None:
-    digest = sha256()
+    """Of one that is too long to be ours, only the start is read."""
+    digest, length = sha256(), 0
     with suppress(MissingObjectError):
         for chunk in source.chunks(path):
             digest.update(chunk)
+            if (length := length + len(chunk)) > MOST_PLAIN_BYTES:
+                break
         return digest.hexdigest()
     return None

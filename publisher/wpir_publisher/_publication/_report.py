@@ -44,6 +44,8 @@ class Published:
     guess: float
     blind_guess: float
     popularity: str
+    others: int = 0
+    others_min_cover: int = 0
     pages: int = 0
     recut: Gain | None = None
     large: tuple[str, ...] = ()

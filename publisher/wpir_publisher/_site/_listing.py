@@ -7,14 +7,13 @@ from pathlib import Path
 
 from wpir_protocol import UsageError
 from wpir_protocol._common import StrPath, decode_name
-from wpir_protocol._publication import ROOT, PrivateKey, fault_of_name, looks_like_root
+from wpir_protocol._publication import PrivateKey, fault_of_name
 
-from .._publication import holds_private_key, is_for_hosts
+from .._publication import MOST_PLAIN_BYTES, holds_private_key, is_for_hosts, is_publication
 from .._sources import FolderReader, list_files, unreadable
 from .._store import is_url, looks_like_store
 
 _WELL_KNOWN = ".well-known"
-_MOST_COPIED_BYTES = 64 << 20
 
 
 class Listing:
@@ -37,10 +36,10 @@ class Listing:
             self._drop({n for n in for_hosts if self.names[n].startswith(_WELL_KNOWN)})
 
     def copies(self, key: PrivateKey | None) -> dict[str, bytes]:
-        if sum(stamp[0] for _, stamp in self._for_hosts) > _MOST_COPIED_BYTES:
+        if sum(stamp[0] for _, stamp in self._for_hosts) > MOST_PLAIN_BYTES:
             raise UsageError(
                 f"CNAME, robots.txt and {_WELL_KNOWN}/ are copied as they are, and may hold "
-                f"{_MOST_COPIED_BYTES >> 20} MiB; move larger files elsewhere in the site"
+                f"{MOST_PLAIN_BYTES >> 20} MiB; move larger files elsewhere in the site"
             )
         copies = {}
         for name, chunks in FolderReader(self.source, self._for_hosts, None).files():
@@ -70,10 +69,8 @@ def _check_places(source: StrPath, out: StrPath) -> None:
         raise UsageError(f"{shown} {problem}; name a folder of files to publish")
     if looks_like_store(Path(source)):
         raise UsageError(f"{shown} is a store; publish the folder that it was packed from")
-    if (root := Path(source, ROOT)).is_file():
-        with root.open("rb") as file:
-            if looks_like_root(file.read(100)):
-                raise UsageError(f"{shown} is a publication; name the source first, and then OUT")
+    if is_publication(Path(source)):
+        raise UsageError(f"{shown} is a publication; name the source first, and then OUT")
     if not is_url(out) and os.path.exists(out):
         inner = Path(source).resolve()
         if any(os.path.samefile(folder, out) for folder in (inner, *inner.parents)):

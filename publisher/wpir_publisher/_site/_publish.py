@@ -10,9 +10,11 @@ import numpy as np
 
 from wpir_protocol import UsageError
 from wpir_protocol._catalog import match_popularity
+from wpir_protocol._common import checked_number
 from wpir_protocol._publication import MAX_INDEX_BYTES, BandBundle, Index, Model, Ref, Site
 
 from .._bands import Files, History, Layout, Role, most_bands
+from .._links import Addresses
 from .._publication import Edition, Published
 from .._sources import Progress
 from ._bundles import Bundles
@@ -47,7 +49,7 @@ def publish_site(
     # One band cannot keep large files apart.
     one_band = settings.leakage is not None and most_bands(settings.leakage) == 1
     loads = Loads(survey, math.inf if one_band else settings.large)
-    counts = _counts(survey, popularity)
+    counts = _counts(survey, popularity, urls)
     files = Files(survey.names, loads.roles, loads.large, counts, loads.weights, loads.loaded_by)
     small = np.bincount(loads.roles[~loads.large], minlength=len(Role)).tolist()
     target = settings.target(small[Role.READ], small[Role.OTHER], int(loads.large.sum()))
@@ -117,10 +119,17 @@ def _surveyed(listing: Listing, edition: Edition, urls: list[str], progress: Pro
         listing.drop_secrets(survey.secrets)
 
 
-def _counts(survey: Survey, popularity: Mapping[str, float] | None) -> np.ndarray:
+def _counts(survey: Survey, popularity: Mapping[str, float] | None, urls: list[str]) -> np.ndarray:
     if popularity is None:
         return np.array(survey.linked, np.float64)
-    counts = match_popularity(survey.names, popularity).astype(np.float64)
+    addresses, names = Addresses(survey.names, urls), set(survey.names)
+    summed: dict[str, float] = {}
+    for listed, figure in popularity.items():
+        # Logs and analytics spell a page as its links do: /hiv, or with the host and a query.
+        found = None if listed in names else addresses.file_at(listed)
+        name = listed if found is None else survey.names[found]
+        summed[name] = summed.get(name, 0) + checked_number(f"popularity of {listed!r}", figure, 0)
+    counts = match_popularity(survey.names, summed).astype(np.float64)
     # The cut adds a half to each, which would drown figures that are shares.
     return counts / float(counts[counts > 0].min(initial=1))
 

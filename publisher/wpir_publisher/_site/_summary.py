@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 
 import numpy as np
 
@@ -52,6 +53,8 @@ class Summary:
         covers = np.bincount(self._home)
         guess, size = guess_and_cost(self._demand, self._sizes, self._home)
         first = (root.site.index, root.site.titles, root.site.shared)
+        cover_of = Counter(self._layout.home[self._is_counted].tolist())
+        others = [cover_of[bundle.band] for bundle in index.bundles if bundle.kind == "other"]
         self._warn(root.bytes, before)
         return Published(
             catalog=outcome.id,
@@ -73,6 +76,8 @@ class Summary:
             guess=guess,
             blind_guess=float(self._demand.max()),
             popularity=self._basis,
+            others=sum(others),
+            others_min_cover=min(others, default=0),
             pages=sum(map(is_page, survey.names)),
             recut=self._gain(guess, size) if before else None,
             large=tuple(survey.names[file] for file in np.flatnonzero(self._files.large)),
@@ -116,7 +121,13 @@ class Summary:
             )
         if before and set(before.names).isdisjoint(names):
             _warn("no name of the previous publication is left; is it this site's?")
-        if len(self._reads) < target.floor:
+        if len(self._index.bundles) == 1:
+            if target.most != 1:
+                _warn(
+                    "the site is so small that it is one band: readers take all of it, and the "
+                    "host learns nothing of what they read"
+                )
+        elif len(self._reads) < target.floor:
             _warn(
                 f"a read hides among only {len(self._reads):,}, since there are no more to hide "
                 f"among; the target is {target.cover:,}"
