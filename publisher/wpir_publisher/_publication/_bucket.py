@@ -4,12 +4,15 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import IO
+from typing import IO, TYPE_CHECKING, cast
 
 from wpir_protocol._publication import MAX_ROOT_BYTES, ROOT, hash_of_path, object_path
 
-from .._store import Labels, S3Store, StoreError
+from .._store import Labels, StoreError, open_store
 from ._hosts import IMMUTABLE
+
+if TYPE_CHECKING:
+    from .._store import S3Store
 
 _BINARY = "application/octet-stream"
 _TYPES = {".html": "text/html; charset=utf-8", ".json": "application/json"}
@@ -19,8 +22,9 @@ _MOST_IN_MEMORY = 1 << 20
 class Bucket:
     has_one_writer = False
 
-    def __init__(self, store: S3Store) -> None:
-        self._store, self.location = store, store.location
+    def __init__(self, url: str) -> None:
+        self._store = cast("S3Store", open_store(url))
+        self.location = self._store.location
         self._sizes: dict[str, int] = {}
         self._tag: str | None = None
 

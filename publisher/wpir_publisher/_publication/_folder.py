@@ -120,7 +120,7 @@ class Folder:
         self.sync()
 
     def delete(self, paths: Iterable[str]) -> None:
-        folders = set()
+        folders: set[str] = set()
         for path in paths:
             with suppress(FileNotFoundError):
                 os.unlink(f"{self.location}/{path}")

@@ -8,7 +8,7 @@ from typing import IO, Protocol
 from wpir_protocol import UsageError
 from wpir_protocol._common import StrPath
 
-from .._store import DamagedStoreError, MissingObjectError, S3Store, is_url
+from .._store import DamagedStoreError, MissingObjectError, is_url
 from ._bucket import Bucket
 from ._folder import Folder
 
@@ -57,7 +57,7 @@ def open_destination(location: StrPath) -> Destination:
     if not is_url(location):
         return Folder(text)
     if text.startswith("s3://"):
-        return Bucket(S3Store(text))
+        return Bucket(text)
     scheme = text.partition("://")[0]
     raise UsageError(f"cannot write to a {scheme}:// URL; give a folder, or s3://bucket/prefix")
 

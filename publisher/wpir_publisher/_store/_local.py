@@ -112,9 +112,14 @@ class LocalStore:
 
 
 def file_chunks(path: str) -> Iterator[bytes]:
-    with _reading(path), open(path, "rb", buffering=0) as file:
+    with _reading(path), open(path, "rb", buffering=0, opener=_without_waiting) as file:
         while chunk := file.read(_CHUNK_BYTES):
             yield chunk
+
+
+def _without_waiting(path: str, flags: int) -> int:
+    """A named pipe reads as empty."""
+    return os.open(path, flags | os.O_NONBLOCK)
 
 
 @contextmanager
