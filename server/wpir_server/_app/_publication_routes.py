@@ -77,7 +77,7 @@ def add_publication_routes(routes: Routes, service: PublicationService) -> None:
     @routes.get(
         f"/{OBJECTS}/{{start}}/{{name}}",
         responses=described(_BINARY, 401, 404),
-        openapi_extra=in_path("start", "name"),
+        openapi_extra=in_path(start="^[0-9a-f]{2}$", name=r"^[0-9a-f]{64}\.bin$"),
     )
     async def stored_object(request: Request) -> Response:
         """A bundle, an index or a shard. It is named by its SHA-256, so it never changes."""

@@ -53,6 +53,7 @@ class Routes:
 
     def get(self, path: str, **options: Any) -> Callable[[Endpoint], None]:
         def add(endpoint: Endpoint) -> None:
+            options["responses"] = {**options.get("responses", {}), 304: {}}
             self._add(path, endpoint, methods=["GET"], **options)
             # One route for both would have two operations with one id.
             options["include_in_schema"] = False
@@ -101,10 +102,19 @@ def _route_class(service: Service, has_cors: bool) -> type[APIRoute]:
     return Route
 
 
-def in_path(*names: str) -> dict[str, Any]:
+def in_path(**patterns: str) -> dict[str, Any]:
     """Parameters, for OpenAPI. Declared as arguments, they would promise a 422 that never comes."""
-    text = {"in": "path", "required": True, "schema": {"type": "string"}}
-    return {"parameters": [{"name": name, **text} for name in names]}
+    return {
+        "parameters": [
+            {
+                "name": name,
+                "in": "path",
+                "required": True,
+                "schema": {"type": "string", "pattern": p},
+            }
+            for name, p in patterns.items()
+        ]
+    }
 
 
 def described(media_type: str, *statuses: int) -> dict[int | str, dict[str, Any]]:

@@ -51,7 +51,7 @@ def add_store_routes(routes: Routes, service: StoreService) -> None:
     @routes.get(
         "/v1/catalogs/{id}",
         responses=described(CATALOG_TYPE, 401, 404, 410),
-        openapi_extra=in_path("id"),
+        openapi_extra=in_path(id="^[0-9a-f]{64}$"),
     )
     async def catalog(request: Request) -> Response:
         """A catalog. Its id is its SHA-256, so it never changes."""
