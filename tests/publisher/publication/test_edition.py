@@ -201,7 +201,8 @@ def full_disk():
 
 @pytest.mark.parametrize("action", [die, full_disk])
 @pytest.mark.parametrize("update", [False, True], ids=["first", "update"])
-def test_a_run_may_end_at_any_step_and_the_next_cleans_up(tmp_path, update, action):
+def test_a_run_may_end_at_any_step_and_the_next_cleans_up(tmp_path, monkeypatch, update, action):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # the machine stays up
     old, new, newest = (
         write_files(tmp_path / n, pages(4, body=n) | {"CNAME": n.encode(), f".well-known/{n}": b""})
         for n in "abc"
