@@ -1,6 +1,7 @@
 """Making, opening and checking the ledger's SQLite file."""
 
 import os
+import re
 import sqlite3
 import tempfile
 import time
@@ -62,8 +63,10 @@ def open_ledger(path: Path, check: bool) -> sqlite3.Connection:
 
 
 def connect(path: Path) -> sqlite3.Connection:
+    # SQLite wants a Windows share's host in the path. "rw" makes no file where one has gone.
+    uri = re.sub("^file://(?!/)", "file:////", path.as_uri())
     db = sqlite3.connect(
-        f"{path.as_uri()}?mode=rw",
+        f"{uri}?mode=rw",
         uri=True,
         timeout=WAIT_SECONDS,
         isolation_level=None,
