@@ -38,7 +38,7 @@ Spans = dict[int, tuple[int, int]]
 
 
 class SpoiledObjectError(VerificationError):
-    """Some hosts answer for a missing file with a page, so a newer root may be the cure."""
+    """A newer root may be the cure, since some hosts answer for a missing file with a page."""
 
 
 class _Object(NamedTuple):
@@ -124,7 +124,7 @@ class Host:
             try:
                 result = use(_stored(file, objects))
             except FormatError as error:
-                raise VerificationError(
+                raise SpoiledObjectError(
                     f"the publication is refused, and none of it was released: {error}"
                 ) from error
             self.kept.keep(key, file)
