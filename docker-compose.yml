@@ -1,4 +1,5 @@
 # docker compose up demo                          a server, and a client that fetches and audits
+# docker compose up site                          the demo's publication, on 127.0.0.1:8000
 # docker compose --profile cluster up -d proxy    two replicas behind nginx, on 127.0.0.1:8080
 
 x-wpir: &wpir
@@ -29,14 +30,26 @@ services:
 
   demo:
     <<: *wpir
-    command: wpir demo --server http://server:8000 --log /var/log/wpir
+    command: >-
+      wpir demo --server http://server:8000 --log /var/log/wpir --out /var/lib/wpir
+      --site-command "docker compose up site"
     healthcheck:
       disable: true
     volumes:
       - log:/var/log/wpir:ro
+      - demo:/var/lib/wpir
     depends_on:
       server:
         condition: service_healthy
+
+  site:
+    <<: *wpir
+    profiles: [site]
+    command: wpir serve /var/lib/wpir/public --host 0.0.0.0
+    ports:
+      - "127.0.0.1:8000:8000"
+    volumes:
+      - demo:/var/lib/wpir:ro
 
   pack:
     <<: *wpir
@@ -65,5 +78,6 @@ services:
 
 volumes:
   log:
+  demo:
   store:
   cluster-log:

@@ -1,4 +1,7 @@
 import os
+import shlex
+import shutil
+import sys
 import sysconfig
 import tempfile
 from contextlib import ExitStack
@@ -15,15 +18,19 @@ _NOT_THE_LIBRARY = {"site-packages", "dist-packages", "__pycache__"}
 
 
 def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="Where the report goes.")] = Path("wpir-demo"),
+    out: Annotated[Path, Option(metavar="DIR", help="Where the report and a publication go.")] = Path("wpir-demo"),
     server: Annotated[
         str | None, Option(metavar="URL", help="Use this server, and do not start one.")
     ] = None,
     log: Annotated[
         Path | None, Option(metavar="DIR", help="With --server: its --observe folder.")
     ] = None,
+    site_command: Annotated[
+        str | None, Option(hidden=True, help="What serves the publication, in a container.")
+    ] = None,
 ) -> None:
-    """Serve Python's standard library, read from it privately, and measure what leaked."""
+    """Serve and publish Python's standard library, read it privately, and measure what leaked."""
+    from .._site_tour import FAVORITE_PAGE, tour_site
     from .._loopback import serving
     from .._tour import Tour
 
@@ -40,6 +47,15 @@ def demo(
             log = scratch / "log"
             server = stack.enter_context(serving(scratch / "store", log))
         Tour(server, log, scratch / "home").run(out / "report.html")
+        tour_site(out / "public", scratch)
+    program = sys.argv[0] if os.path.basename(sys.argv[0]) == "wpir" else "wpir"
+    if shutil.which("wpir") == program:
+        program = "wpir"
+    show()
+    show(f"The audits' report, with pictures: {(out / 'report.html').absolute()}")
+    show("To read the site in a browser, run")
+    show(f"   {site_command or shlex.join([program, 'serve', str(out / 'public')])}")
+    show(f"and open http://127.0.0.1:8000/#{FAVORITE_PAGE}")
 
 
 def _pack_library(store: Path) -> None:

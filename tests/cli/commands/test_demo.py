@@ -8,7 +8,7 @@ from tests.support.command import wpir, wpir_process
 from tests.support.servers import free_port
 
 
-def test_the_demo_runs_alone_and_leaves_only_its_report(tmp_path, home):
+def test_the_demo_runs_alone_and_leaves_only_its_report_and_its_publication(tmp_path, home):
     (scratch := tmp_path / "scratch").mkdir()
     unhelpful = {
         "http_proxy": f"http://127.0.0.1:{free_port()}",
@@ -21,7 +21,11 @@ def test_the_demo_runs_alone_and_leaves_only_its_report(tmp_path, home):
     assert "with wpir's ledger, 32 files" in ran.shown
     assert "is consistent with the claim" in ran.shown
     assert "exceeds the claim" in ran.shown
-    assert [path.name for path in (tmp_path / "wpir-demo").iterdir()] == ["report.html"]
+    assert re.search(r"json.html +[\d.]+ kB +one of \d+ pages\n", ran.shown)
+    assert re.search(r"json.html +0 B +nothing", ran.shown)
+    assert "   wpir serve wpir-demo/public\nand open http" in ran.shown
+    assert sorted(os.listdir(tmp_path / "wpir-demo")) == ["public", "report.html"]
+    assert wpir("verify", tmp_path / "wpir-demo/public").status == 0
     assert os.listdir(scratch) == os.listdir(home) == []
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", int(re.search(r"1:(\d+)", ran.shown)[1])))
