@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint installs bench pins
+.PHONY: install demo test lint reader installs bench pins
 
 install: $(INSTALLED)
 
@@ -16,6 +16,10 @@ $(INSTALLED)-dev: $(INSTALLED)
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[s3,dev]'
 	touch $@
 
+web/node_modules: web/package-lock.json
+	npm --prefix web ci --no-audit --no-fund
+	touch $@
+
 demo: $(INSTALLED)
 	$(BIN)/wpir demo
 
@@ -25,11 +29,17 @@ test: $(INSTALLED)-dev
 installs: $(INSTALLED)-dev
 	$(BIN)/pytest -q -n 2 -m installs --no-skips
 
-lint: $(INSTALLED)-dev
+lint: $(INSTALLED)-dev web/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm --prefix web run lint
+	npm --prefix web run check
+
+# Builds the browser reader, which is committed so that installing wpir needs no Node.
+reader: web/node_modules
+	npm --prefix web run build
 
 # Needs nginx and wrk on the PATH.
 bench: $(INSTALLED)-dev

@@ -36,7 +36,9 @@ def tour_site(out: Path, scratch: Path) -> None:
     with warnings.catch_warnings(action="ignore"):  # such as that so small a site is cheap whole
         publish(scratch / "site", out, cover=64)
     show()
-    show(f"5. Publish a site of {counted(pages, 'page')} for any static host, and follow some links.")
+    show(
+        f"5. Publish a site of {counted(pages, 'page')} for any static host, and follow some links."
+    )
     log, rows = scratch / "site-log", []
     with serving(out, log) as url, Client(url, home=scratch / "home") as client:
         tail = LogTail(log)

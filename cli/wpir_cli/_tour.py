@@ -3,6 +3,7 @@
 import random
 import textwrap
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from wpir_audit import Audit, audit_live, audit_sampler, write_report
@@ -10,9 +11,9 @@ from wpir_audit._data import FIGURE_HEADER, figure_rows
 from wpir_audit._logs import LogTail
 from wpir_client import Client, Privacy, Receipt
 from wpir_protocol import WpirError
-from wpir_protocol._common import counted
+from wpir_protocol._common import counted, human_bytes
 
-from ._terminal import human_bytes, progress_bar, show, show_table
+from ._terminal import progress_bar, show, show_table
 
 _FAVORITE = "json/decoder.py"
 _QUERIES = 2000
@@ -39,10 +40,11 @@ class Tour:
             "A client whose decoys are neighbors": self._audit_a_leaky_client(),
         }
         write_report(report, audits, title="wpir demo")
-        _step(f"The report, with pictures: {report.absolute()}")
         verdicts = [audit.verdict for audit in audits.values()]
         if verdicts != ["consistent", "exceeds"]:
-            raise WpirError(f"the audits should be consistent and exceeds, and were {verdicts}")
+            raise WpirError(
+                f"the audits should be consistent and exceeds, and were {verdicts}; see {report}"
+            )
 
     def _fetch_at_several_leakages(self) -> None:
         _step(f"1. Fetch {self._wanted} at five leakages, as five new readers.")
@@ -103,12 +105,17 @@ class Tour:
         """Gives the query's names as the server logged them."""
         with client.fetch([self._wanted]) as retrieval:
             receipt = retrieval.receipt
-        for _ in range(500):
-            for record in self._tail.new_records():
-                if record.query == receipt.query:
-                    return receipt, [self._names[index] for index in record.query]
-            time.sleep(0.01)
-        raise WpirError(f"no query appeared in {self._log}; is it the server's --observe folder?")
+        return receipt, [self._names[i] for i in await_query(self._tail, receipt, self._log)]
+
+
+def await_query(tail: LogTail, receipt: Receipt, log: Path) -> Sequence[int]:
+    """The receipt's query, as the server logged it."""
+    for _ in range(500):
+        for record in tail.new_records():
+            if record.query == receipt.query:
+                return record.query
+        time.sleep(0.01)
+    raise WpirError(f"no query appeared in {log}; is it the server's --observe folder?")
 
 
 def _step(title: str) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 _SOURCES = {
-    "weed": "micromamba create -p .programs -c conda-forge seaweedfs",
-    "geckodriver": "micromamba create -p .programs -c conda-forge geckodriver",
+    "weed": "micromamba create -p ./.programs -c conda-forge seaweedfs geckodriver",
+    "geckodriver": "micromamba create -p ./.programs -c conda-forge seaweedfs geckodriver",
     "chromium": "apt-get install chromium",
     "chromedriver": "apt-get install chromium-driver",
     "firefox-esr": "apt-get install firefox-esr",

@@ -18,7 +18,9 @@ _NOT_THE_LIBRARY = {"site-packages", "dist-packages", "__pycache__"}
 
 
 def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="Where the report and a publication go.")] = Path("wpir-demo"),
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Where the report and a publication go.")
+    ] = Path("wpir-demo"),
     server: Annotated[
         str | None, Option(metavar="URL", help="Use this server, and do not start one.")
     ] = None,
@@ -30,8 +32,8 @@ def demo(
     ] = None,
 ) -> None:
     """Serve and publish Python's standard library, read it privately, and measure what leaked."""
-    from .._site_tour import FAVORITE_PAGE, tour_site
     from .._loopback import serving
+    from .._site_tour import FAVORITE_PAGE, tour_site
     from .._tour import Tour
 
     if (server is None) != (log is None):

@@ -1,8 +1,6 @@
 """Whenever a process forks, parent and child go on with one ledger."""
 
 import multiprocessing
-import os
-import shutil
 import sqlite3
 import sys
 import threading
@@ -109,7 +107,7 @@ def test_a_backup_in_the_same_process_lets_no_other_writer_in(server, home, monk
     process = forking.Process(target=intrude)
     process.start()
     with closing(Database(path)) as database, database.transaction():
-        shutil.copy(path, os.devnull)
+        path.read_bytes()  # as a backup does, which closes a descriptor of the file
         holding.set()
         process.join(20)
     assert (process.exitcode, len(server.queries)) == (0, 1)
