@@ -32,7 +32,10 @@ def canonical_address(url: str) -> str:
     except (httpx.InvalidURL, ValueError) as error:
         raise UsageError(f"the server's address is not a URL: {error}") from None
     if parsed.userinfo or parsed.query or parsed.fragment:
-        raise UsageError("the server's address must have no user name, password, ? or #")
+        raise UsageError(
+            "the server's address must have no user name, password, ? or #; in a link from the "
+            "browser reader, what follows the # is the file's name"
+        )
     if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
         raise UsageError(f"{url!r} is not a server's address; write it like http://127.0.0.1:8000")
     port = None if parsed.port == {"http": 80, "https": 443}[parsed.scheme] else parsed.port
