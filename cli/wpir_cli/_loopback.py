@@ -12,14 +12,13 @@ from wpir_protocol import WpirError
 
 
 @contextmanager
-def serving(store: Path, log: Path) -> Iterator[str]:
+def serving(store: Path, log: Path | None = None) -> Iterator[str]:
     """Gives the URL of a real `wpir serve`, whose observer writes in `log`."""
     command = [sys.executable, "-m", "wpir_cli", "serve", str(store), "--port", "0"]
+    command += [] if log is None else ["--observe", str(log)]
     # The user's own token and limits are for their own server.
     environment = {name: text for name, text in os.environ.items() if not name.startswith("WPIR_")}
-    with subprocess.Popen(
-        [*command, "--observe", str(log)], env=environment, stderr=subprocess.PIPE, text=True
-    ) as process:
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
         try:
             said = ""
             for line in process.stderr or ():

@@ -2,16 +2,17 @@
 
 import math
 import time
+import warnings
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from wpir_client import Client, Plan, Privacy
-from wpir_protocol import UsageError, WpirError
+from wpir_client import Client, Plan, Privacy, PrivacyWarning
+from wpir_protocol import Catalog, UsageError, WpirError
 from wpir_protocol._common import StrPath, checked_count
 
 from .._data import METRIC_NAMES, Audit, Ints, collect, draw_wanted
@@ -22,6 +23,7 @@ from ._judge import DEFAULT_CONFIDENCE, Claim, error_rate, judge
 _LOG_SECONDS = 5.0
 # Between whole weights, where the metrics call for different mixtures.
 _SWEEP_COVERS = (1.4, 2.5, 6.5, 16.5)
+_SWEEP_LEVELS = 4
 
 
 def audit_live(
@@ -50,14 +52,18 @@ def audit_live(
         raise UsageError(f"there is no demand {demand!r}; choose uniform or popularity")
     witness = _Witness(LogTail(log))
     # The user's own ledger is neither read nor charged, and one snapshot serves throughout.
-    client_options.update(ledger="memory", refresh=1e9)
-    with Client(url, privacy, **client_options) as client:
-        plan, catalog = client.plan, client.catalog.id
+    client_options.update(ledger="memory", refresh=1e9, accept_narrow=True)
+    with (
+        Client(url, privacy, **client_options) as client,
+        # Nobody wants these files, so a narrow band harms nobody. It shows in the figures.
+        warnings.catch_warnings(action="ignore", category=PrivacyWarning),
+    ):
+        plan, catalog = client.plan, client.catalog
         wanted = _wanted(plan, queries, demand, seed).tolist()
         for done, file in enumerate(wanted, 1):
-            client.forget()
+            client.forget()  # a publication's kept bundles too, so that every read is sent
             with client.fetch([file]) as retrieval:
-                if retrieval.receipt.catalog != catalog:
+                if retrieval.receipt.catalog != catalog.id:
                     raise WpirError("the server dropped its catalog during the audit; run it again")
                 witness.expect(catalog, retrieval.receipt.query)
             # A wrong folder shows at once, and lines are read before rotation can take them.
@@ -74,21 +80,31 @@ def audit_live(
     return judge(samples, claim, "any", confidence)
 
 
-def sweep_targets(privacy: Privacy, files: int) -> dict[str, Privacy]:
-    """The target asked for, and then several more under both metrics, by their labels."""
-    targets = {describe(privacy): privacy}
+def live_targets(
+    catalog: Catalog, privacy: Privacy | None, sweep: bool
+) -> dict[str, Privacy | None]:
+    """The target asked for, and in a sweep several more, by their labels."""
+    if catalog.layout is None:
+        privacy = privacy or Privacy()
+        more = _mixed_weights(privacy, len(catalog))
+    else:
+        # Runs double, and are sent whole, so both metrics ask for the same.
+        most = len(catalog.layout.numbers).bit_length() - 1
+        more = (Privacy(leakage=bits) for bits in range(most)[: -_SWEEP_LEVELS - 1 : -1])
+    return {describe(target): target for target in [privacy, *(more if sweep else ())]}
+
+
+def _mixed_weights(privacy: Privacy, files: int) -> Iterator[Privacy]:
     most = files // (privacy.partitions or 1)
     for cover in [cover for cover in _SWEEP_COVERS if cover < most] or [max(most, 1)]:
         bits = math.ceil(100 * math.log2(files / cover)) / 100
         for metric in METRIC_NAMES:
-            target = replace(
-                privacy, leakage=bits, normalized_leakage=None, cover=None, metric=metric
-            )
-            targets[describe(target)] = target
-    return targets
+            yield replace(privacy, leakage=bits, normalized_leakage=None, cover=None, metric=metric)
 
 
-def describe(privacy: Privacy) -> str:
+def describe(privacy: Privacy | None) -> str:
+    if privacy is None:
+        return "the publisher's bands"
     if privacy.leakage is not None:
         target = f"leakage {privacy.leakage:g} bits"
     elif privacy.normalized_leakage is not None:
@@ -125,11 +141,18 @@ class _Witness:
     def __init__(self, tail: LogTail) -> None:
         self.queries: list[Iterable[int]] = []
         self._tail = tail
+        self._sent = 0
         self._awaited: Counter[tuple[str, bytes]] = Counter()
 
-    def expect(self, catalog: str, query: Sequence[int]) -> None:
+    def expect(self, catalog: Catalog, query: Sequence[int]) -> None:
+        """A publication's host logs each bundle of a run as a query of its own."""
         self.queries.append(members := array("I", query))
-        self._awaited[catalog, members.tobytes()] += 1
+        parts = [np.asarray(members)]
+        if catalog.layout is not None:
+            bands = catalog.layout.bands[parts[0]]
+            parts = [parts[0][bands == band] for band in np.unique(bands)]
+        self._sent += len(parts)
+        self._awaited.update((catalog.id, part.tobytes()) for part in parts)
 
     def wait(self) -> None:
         """Until the server has logged every query, exactly as the client says that it sent it."""
@@ -148,13 +171,13 @@ class _Witness:
             time.sleep(0.01)
 
     def _lacking(self, missing: int) -> WpirError:
-        if missing == len(self.queries):
+        if missing == self._sent:
             return UsageError(
                 f"the server answered, but its query did not appear in {self._tail.folder}; start "
                 "the server with --observe, and name that folder as the log"
             )
         return WpirError(
-            f"{missing:,} of the {len(self.queries):,} queries sent did not appear in "
+            f"{missing:,} of the {self._sent:,} queries sent did not appear in "
             f"{self._tail.folder}; the logs of all replicas must be in or below that folder, and "
             "the server's disk must have room"
         )

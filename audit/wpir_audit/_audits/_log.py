@@ -55,6 +55,10 @@ def audit_records(records: Iterable[Record], paths: Sequence[StrPath], confidenc
             "gives no verdict."
         ),
         findings=tuple(_findings(overlaps, weights, len(logs))),
+        unchecked=(
+            "A log does not say which files were wanted, so the choice of decoys is unchecked. "
+            "`wpir audit live` or `wpir audit pairs` would check it.",
+        ),
         mi=Figure(None, mi.estimate, mi.lower, None),
         maxl=Figure(None, maxl.estimate, maxl.lower, None),
         download=download_figure(weights, error),

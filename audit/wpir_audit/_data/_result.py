@@ -66,9 +66,9 @@ class Audit:
     files: int
     samples: int
     confidence: float
-    method: Literal["counting", "guesser", "sizes"]
+    method: Literal["counting", "guesser", "sizes", "bundles", "objects"]
     demand: Literal["uniform", "assumed uniform", "any"]
-    guess: float
+    guess: float | None
     detectable: float | None = None
     weights: Mapping[int, float]
     planned_weights: Mapping[int, float] | None = None
@@ -103,6 +103,8 @@ def overall_verdict(audits: Iterable[Audit]) -> Verdict | None:
 def figure_rows(audit: Audit) -> list[list[str]]:
     """The cells under `FIGURE_HEADER`."""
     figures = {"MaxL (bits)": audit.maxl, "MI (bits)": audit.mi, "download (files)": audit.download}
+    if audit.method == "objects":
+        del figures["download (files)"]  # nothing says how many files an object holds
     return [
         [name, *("-" if value is None else f"{value:,.3f}" for value in astuple(figure))]
         for name, figure in figures.items()

@@ -47,7 +47,10 @@ def _is_whole(line: str | bytes) -> bool:
 
 
 def _bad_line(path: Path, number: int, error: FormatError) -> UsageError:
-    return UsageError(f"{path}, line {number}: {error}; is this an observer's log?")
+    return UsageError(
+        f"{path}, line {number}: {error}; is this an observer's log? `wpir audit log` also "
+        "reads access logs in the common or combined format"
+    )
 
 
 class LogTail:

@@ -25,6 +25,8 @@ _METHODS = {
     "guesser": "The figures are floors, from the queries' sizes and from a guesser scored on "
     "held-out samples. They can refute a claim, and never prove one.",
     "sizes": "The figures come from the queries' sizes alone.",
+    "bundles": "MaxL is exact, from the publication's bands. MI is counted in the log.",
+    "objects": "Each object of the log stands for a band, and is counted here as one file.",
 }
 
 
@@ -97,7 +99,7 @@ def _section(number: int, label: str, audit: Audit, *, alone: bool) -> Iterator[
         yield f"<h2>{'' if alone else f'{number}. '}{_text(label)}</h2>"
     yield _banner(audit.verdict, audit.summary)
     yield _table(FIGURE_HEADER, figure_rows(audit))
-    guess = f" The wanted file was guessed in about {percent(audit.guess)} of queries."
+    guess = f" The wanted file was guessed in about {percent(audit.guess or 0)} of queries."
     yield (
         f'<p class="note">Samples: {audit.samples:,}. Files: {audit.files:,}. The bounds hold '
         f"together with {confidence_words(audit.confidence)}. {_METHODS[audit.method]}"
@@ -106,6 +108,10 @@ def _section(number: int, label: str, audit: Audit, *, alone: bool) -> Iterator[
     yield f"<h3>What the {'log shows' if audit.verdict is None else 'guesser found'}</h3>"
     findings = audit.findings or ["Nothing that it could be sure of."]
     yield f"<ul>{''.join(f'<li>{_text(finding)}</li>' for finding in findings)}</ul>"
+    # The curve is for uniform demand, and a static host's log has its readers' own.
+    if audit.method in ("bundles", "objects"):
+        yield "</section>"
+        return
     yield '<div class="charts">'
     if alone:
         yield from _curves(audit.files, {number: audit})

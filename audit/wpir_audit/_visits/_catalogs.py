@@ -1,16 +1,19 @@
 """A site from a list of names, or from what a server offers."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
 from wpir_client import Client
+from wpir_client._plan import PublishedPlan
 from wpir_protocol import UsageError
 from wpir_protocol._catalog import match_popularity
 from wpir_protocol._common import checked_number
 
 from .._data import Floats
 from ._offers import Offer
+from ._readers import BundleReader
 from ._site import Site
 
 Figures = Mapping[str, float] | None
@@ -35,7 +38,22 @@ def served_site(client: Client, popularity: Figures) -> tuple[Site, Offer | None
     figures = _matched(names, popularity)
     if figures is None and catalog.popularity is not None:
         figures = catalog.popularity.astype(np.float64)
-    return Site(names, np.array(catalog.sizes), figures), None
+    if not isinstance(plan := catalog.layout and client.plan, PublishedPlan):
+        return Site(names, np.array(catalog.sizes), figures), None
+    layout, runs = plan.layout, plan.runs
+    if not (reads := layout.counted).any():
+        raise UsageError("the publication's index counts none of its files as a read")
+    site = Site(
+        list(compress(names, reads)),
+        catalog.sizes[reads],
+        None if figures is None else figures[reads],
+        list(compress(names, ~reads)),
+        layout.stored_bytes.sum() / max(catalog.sizes[reads].sum(), 1),
+    )
+    run_bytes = np.bincount(runs.of_band, layout.stored_bytes).astype(np.float64)
+    reader = BundleReader(runs.of_file[reads], np.bincount(runs.of_band), run_bytes)
+    is_as_cut = len(run_bytes) == len(layout.numbers)
+    return site, Offer(plan.scheme, layout.cover if is_as_cut else reader.weight, reader)
 
 
 def _matched(names: Sequence[str], popularity: Figures) -> Floats | None:

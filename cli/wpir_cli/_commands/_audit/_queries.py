@@ -1,12 +1,9 @@
 """The audits of single queries."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
-
-from wpir_protocol import Record
 
 from ..._groups import OwnPopularity, PrivacyOptions, ServerOptions, TableOptions, grouped
 from ..._options import Json, Metric, Url
@@ -39,16 +36,14 @@ def live(
 ) -> None:
     """Drive the real client, and judge its plan by the server's log."""
     from wpir_audit import audit_live
-    from wpir_audit._audits import describe, error_rate, sweep_targets
+    from wpir_audit._audits import error_rate, live_targets
 
-    privacy = target.privacy()
+    privacy = target.given()
     error_rate(confidence)
     check_report(report)
     figures = table.popularity(popularity)
-    targets = {describe(privacy): privacy}
-    if sweep:
-        with server.client(url, ledger="memory") as client:
-            targets = sweep_targets(privacy, len(client.catalog))
+    with server.client(url, ledger="memory") as client:
+        targets = live_targets(client.catalog, privacy, sweep)
     connection = server.arguments()
     audits = {}
     for label, each in targets.items():
@@ -69,30 +64,26 @@ def live(
 
 
 def log(
-    folders: Annotated[
+    logs: Annotated[
         list[Path],
-        Argument(metavar="DIR", help="--observe folders or log files, of any number of replicas."),
+        Argument(
+            metavar="LOG", help="--observe folders or their files, or a publication's access logs."
+        ),
     ],
+    publication: Annotated[
+        str | None,
+        Option(metavar="FOLDER-OR-URL", help="What an access log's host served, for its bands."),
+    ] = None,
     confidence: Confidence = 0.99,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Estimate the leakage from the server's log alone, without a verdict."""
-    from wpir_audit._audits import audit_records
-    from wpir_audit._logs import decode_lines, log_files
-    from wpir_publisher._tables import open_text
+    from ._log_files import audit_logs
 
-    def records() -> Iterator[Record]:
-        paths = log_files(folders, ("*.jsonl", "*.jsonl.gz"))
-        with progress_bar("reading logs") as progress:
-            for done, path in enumerate(paths):
-                progress(done, len(paths))
-                with open_text(path) as text:
-                    yield from decode_lines(path, text)
-
-    check_report(report)
-    audit = audit_records(records(), folders, confidence)
-    conclude({", ".join(map(str, folders)): audit}, report, as_json)
+    check_report(report, *logs)
+    audit = audit_logs(logs, publication, confidence)
+    conclude({", ".join(map(str, logs)): audit}, report, as_json)
 
 
 def pairs(

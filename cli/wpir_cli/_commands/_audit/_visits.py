@@ -1,3 +1,5 @@
+from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,7 +25,7 @@ def visits(
         ),
     ],
     url: Annotated[
-        str | None, Argument(metavar="URL", help="The store or the publication to audit.")
+        str | None, Argument(metavar="URL", help="The store or the publication, or its folder.")
     ] = None,
     *,
     table: Annotated[
@@ -58,29 +60,35 @@ def visits(
     from wpir_audit import audit_visits
     from wpir_audit._report import write_visits_report
 
+    from ._sites import published_links, publishers_cut, reaching
     from ._visit_files import read_links, read_visits
 
-    privacy = target.privacy()
+    privacy = target.given()
     if (url is None) == (table is None):
         raise UsageError("audit the visits against one thing: a URL, or --table TABLE")
     check_report(report, file, table, links, popularity)
     paths = read_visits(file, reading.encoding)
-    known: dict[str, Any] = {"links": () if links is None else read_links(links, reading.encoding)}
-    if table is None:
-        known |= {"source": url, **server.arguments()}
-    else:
-        known |= _listed(table, reading, size_column)
-    if popularity is not None:
-        known["popularity"] = reading.popularity(popularity)
-    with progress_bar("guessing") as progress:
+    listed_links = [] if links is None else read_links(links, reading.encoding)
+    figures = reading.popularity(popularity)
+    known: dict[str, Any]
+    with ExitStack() as stack:
+        if table is not None:
+            known = _listed(table, reading, size_column) | {"links": listed_links}
+        else:
+            address, options = stack.enter_context(reaching(url or "", server.arguments()))
+            all_links = chain(listed_links, published_links(address, options))
+            known = {"source": address, "links": all_links, **options}
+        if figures is not None:
+            known["popularity"] = figures
         audit = audit_visits(
             paths,
             privacy=privacy,
             min_reads=min_reads,
             compare=compare or report is not None,
+            cut=publishers_cut,
             seed=seed,
             confidence=confidence,
-            progress=progress,
+            progress=stack.enter_context(progress_bar("guessing")),
             **known,
         )
     if as_json:
