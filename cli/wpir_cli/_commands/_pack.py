@@ -1,6 +1,7 @@
 import gc
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 from typer import Argument, Option
 
@@ -12,12 +13,34 @@ from .._options import Json
 from .._terminal import human_bytes, progress_bar, say, show, show_json
 
 if TYPE_CHECKING:
-    from wpir_server import Packed
+    from wpir_publisher import Packed
+
+IgnoreCase = Annotated[
+    bool | None,
+    Option(
+        "--ignore-case/--exact-case",
+        help="How keys compare. The default is as before; for a new table, exactly, unless the "
+        "keys are hex digests or a blocklist's domains.",
+        show_default=False,
+    ),
+]
+TableFormat = Annotated[
+    str | None,
+    Option(
+        "--format",
+        metavar="FORMAT",
+        help="With --key, if not detected: csv, unquoted, json, parquet, list, hashes, sums, "
+        "counted or hosts.",
+    ),
+]
 
 
 @grouped
 def pack(
-    source: Annotated[Path, Argument(metavar="SOURCE", help="A folder, or with --key a table.")],
+    source: Annotated[
+        Path,
+        Argument(metavar="SOURCE", help="A folder, or with --key a table; - is standard input."),
+    ],
     store: Annotated[str, Argument(metavar="STORE", help="A folder, or s3://bucket/prefix.")],
     *,
     hidden: Annotated[
@@ -34,18 +57,8 @@ def pack(
         int | None,
         Option(metavar="M", help="With --key. The default is the store's, or chosen by size."),
     ] = None,
-    ignore_case: Annotated[
-        bool | None,
-        Option(
-            "--ignore-case/--exact-case",
-            help="How keys compare. The default is the store's, or exact.",
-            show_default=False,
-        ),
-    ] = None,
-    table_format: Annotated[
-        str | None,
-        Option("--format", metavar="csv|jsonl|list|hashes", help="With --key, if not detected."),
-    ] = None,
+    ignore_case: IgnoreCase = None,
+    table_format: TableFormat = None,
     popularity: Annotated[
         Path | None,
         Option(metavar="TABLE", help="Names and counts, or an access log. Readers get the counts."),
@@ -54,39 +67,36 @@ def pack(
     as_json: Json = False,
 ) -> None:
     """Make a snapshot of a folder or a table, and switch the store to it."""
-    import wpir_server
+    import wpir_publisher
 
     # Packing makes objects for every file and no cycles, so frequent collections find nothing.
     gc.set_threshold(100_000)
-    if key is None:
-        if source.is_file():
-            raise UsageError(f"{source} is a file; pack a folder, or a table with --key COLUMN")
-        if (buckets, ignore_case, table_format) != (None, None, None):
-            raise UsageError("--buckets, --ignore-case and --format go with --key COLUMN")
-        figures = table.popularity(popularity)
-        with progress_bar("packing") as progress:
-            packed = wpir_server.pack(
-                source, store, hidden=hidden, popularity=figures, keep=keep, progress=progress
-            )
-        note_left_out(packed)
-        _report(packed, counted(packed.files, "file"), store, as_json)
-        return
-    if popularity is not None or hidden:
-        raise UsageError("--popularity and --hidden are for folders, and do not go with --key")
-
-    from wpir_publisher._packing import TablePacker
-    from wpir_publisher._tables import open_text, read_rows
-
-    with TablePacker(store, str(source), buckets, ignore_case, keep) as packer:
-        with (
-            progress_bar("reading") as progress,
-            open_text(source, table.encoding, progress) as text,
-        ):
-            packer.add(*read_rows(text, key, table_format))
-        with progress_bar("packing") as progress:
-            packed = packer.publish(progress)
-    what = f"{counted(packer.rows, 'row')} in {counted(packed.files, 'bucket')}"
+    if key is None and source.is_file():
+        raise UsageError(f"{source} is a file; pack a folder, or a table with --key COLUMN")
+    figures = table.popularity(popularity)
+    with progress_bar("packing") as progress:
+        packed = wpir_publisher.pack(
+            or_standard_input(source),
+            store,
+            hidden=hidden,
+            popularity=figures,
+            keep=keep,
+            progress=progress,
+            key=key,
+            buckets=buckets,
+            ignore_case=ignore_case,
+            format=table_format,
+            encoding=None if key is None else table.encoding,
+        )
+    note_left_out(packed)
+    what = counted(packed.files, "file")
+    if packed.rows is not None:
+        what = f"{counted(packed.rows, 'row')} in {counted(packed.files, 'bucket')}"
     _report(packed, what, store, as_json)
+
+
+def or_standard_input(source: Path) -> Path | BinaryIO:
+    return sys.stdin.buffer if str(source) == "-" and not source.is_dir() else source
 
 
 def note_left_out(packed: "Packed") -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from pydantic import Field
 
@@ -46,16 +46,21 @@ class _Rule(Model):
     columns: list[str] = Field(fail_fast=True, description="a list of names")
     key_column: str = Field(description="a name")
     ignore_case: bool = Field(description="true or false")
+    digits: int | None = Field(None, ge=1, description="a number from 1")
 
 
 @dataclass(frozen=True)
 class KeyRule:
-    """How a table was cut into buckets. Bucket b is file b of the snapshot."""
+    """How a table was cut into buckets. Bucket b is file b of the snapshot.
+
+    `digits` is the keys' length, if all are hex digests of one length. It moves no key.
+    """
 
     buckets: int
     columns: tuple[str, ...]
     key_column: str
     ignore_case: bool = False
+    digits: int | None = field(default=None, compare=False)
 
     @property
     def fingerprint(self) -> str:
@@ -97,14 +102,16 @@ class KeyRule:
         return decoded
 
     def to_json(self) -> dict[str, object]:
-        return {"version": 1, **asdict(self), "columns": list(self.columns)}
+        fields = {"version": 1, **asdict(self), "columns": list(self.columns)}
+        return {name: value for name, value in fields.items() if value is not None}
 
     @classmethod
     def from_json(cls, fields: object) -> "KeyRule":
         rule = _Rule.check(fields, "the catalog's key rule")
         if len(set(rule.columns)) < len(rule.columns) or rule.key_column not in rule.columns:
             raise FormatError("the catalog's key rule repeats a column, or lacks its key column")
-        return cls(rule.buckets, tuple(rule.columns), rule.key_column, rule.ignore_case)
+        columns = tuple(rule.columns)
+        return cls(rule.buckets, columns, rule.key_column, rule.ignore_case, rule.digits)
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -1,16 +1,18 @@
 """Matching a table of popularity figures to the names of a catalog."""
 
 import math
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from urllib.parse import unquote
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._common import UsageError
+from .._common import UsageError, spellings
 
+# Analytics exports leave out the scheme. Only with a slash after it, or "a.html" would be a host.
+_HOST = re.compile(r"^(?://)?(?:[\w-]+\.)+[A-Za-z]{2,}(?::\d+)?(?=/)")
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -47,10 +49,8 @@ def match_popularity(names: Sequence[str], figures: Mapping[str, float]) -> NDAr
 
 
 def _spellings(listed: str) -> Iterator[str]:
-    """The names that a path in a table or in a web server's log may stand for."""
-    for path in (listed, unquote(listed), listed.replace("\\", "/")):
-        path = unicodedata.normalize("NFC", path)
-        yield path
-        yield (path := path.removeprefix("./").lstrip("/"))
-        if not path or path.endswith("/"):
-            yield path + "index.html"
+    """The names that a path or an address, in a table or in a web server's log, may stand for."""
+    for path in (listed, listed.replace("\\", "/"), _HOST.sub("", listed)):
+        # A file's own name may have a ? or a # in it.
+        for name in (path, path.removeprefix("./").lstrip("/"), *spellings(path)):
+            yield unicodedata.normalize("NFC", name)

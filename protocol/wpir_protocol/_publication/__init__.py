@@ -1,5 +1,6 @@
 """A publication's root, index and bundles. docs/protocol.md describes them."""
 
+from .._common import spellings
 from ._bundle import BundleReader, Head, bundle_head, encode_column, table_bucket
 from ._catalogs import site_catalog, table_catalog
 from ._index import (
@@ -36,4 +37,3 @@ from ._root import (
     encode_root,
     looks_like_root,
 )
-from ._spellings import spellings

@@ -1,4 +1,3 @@
 """From a folder or a table to a store's next snapshot."""
 
 from ._pack import pack
-from ._pack_table import TablePacker

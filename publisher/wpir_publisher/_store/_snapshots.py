@@ -41,6 +41,7 @@ class Packed:
     """The store's current snapshot. `changed` is False if it was the current one already.
 
     `left_out` names the hidden files and folders of the source that are not in it.
+    `rows` counts a table's rows.
     """
 
     catalog: str
@@ -48,6 +49,7 @@ class Packed:
     bytes: int
     changed: bool
     left_out: tuple[str, ...] = ()
+    rows: int | None = None
 
 
 def add_snapshot(

@@ -20,7 +20,7 @@ from tests.support.servers import running_server
 from wpir_client import AsyncClient, Client, KeyRuleError, Privacy, VerificationError
 from wpir_protocol import KeyRule
 from wpir_protocol._catalog._keys import encode_row
-from wpir_publisher._packing import _pack_table
+from wpir_publisher._rows import _sorting
 from wpir_publisher._store._snapshots import current_catalog
 
 PHONES = 'phone,owner,note\n+4712345678,NA,1e5\n007,"Bond, J","say ""hi""\r\nbye"\n007,M,\n'
@@ -226,7 +226,7 @@ def test_the_rule_stays_when_the_table_grows(pack, tmp_path):
 def test_a_bad_table_names_its_line_and_leaves_the_store(
     pack, tmp_path, monkeypatch, name, content, message
 ):
-    monkeypatch.setattr(_pack_table, "MAX_BUCKET_BYTES", 1000)
+    monkeypatch.setattr(_sorting, "MAX_BUCKET_BYTES", 1000)
     store = tmp_path / "store"
     assert pack(content, "phone", name=name).status == 2
     assert not store.exists()

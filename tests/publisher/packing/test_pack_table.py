@@ -1,69 +1,100 @@
-import re
+import gzip
+import random
 import resource
 from itertools import accumulate, pairwise
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from tests.support.command import wpir_process
+from tests.support.command import wpir, wpir_process
+from tests.support.tables import canonical, digest, hash_of
 from wpir_protocol import UsageError
-from wpir_publisher._packing import _pack_table, _row_sorter
-from wpir_publisher._store._snapshots import current_catalog
+from wpir_publisher import pack
+from wpir_publisher._rows import _loading, _sorting
+from wpir_publisher._store import current_catalog
+from wpir_publisher._tables import _text_files
 
-# The ends of the range, and both sides of the cuts between three buckets.
-EDGES = [0, 2**32 // 3, 2**32 // 3 + 1, 2**33 // 3, 2**33 // 3 + 1, 2**32 - 1]
-
-
-def pack_in_tiny_runs(patch, store, table, buckets):
-    """Each key is its own hash."""
-    patch.setattr(_pack_table, "key_hash", int)
-    patch.setattr(_pack_table, "RUN_BYTES", 40)
-    patch.setattr(_row_sorter, "RUN_ROWS", 3)
-    with _pack_table.TablePacker(store, "t", buckets, False, 1) as packer:
-        packer.add(enumerate(([str(key), value] for key, value in table), 1), ["k", "v"], 0)
-        packer.publish(lambda *_: None)
+# Equal under NFC or case folding, or not, in ways that lower() gets wrong.
+KEYS = ["Straße", "STRASSE", "ẞ", "é", "e\u0301", "İ", "ς", "Σ", "\u212a", "ǰ", "a\x1bn", "A\0b"]
 
 
-@given(
-    st.lists(
-        st.tuples(st.sampled_from(EDGES) | st.integers(0, 2**32 - 1), st.text("ab", max_size=50)),
-        min_size=1,
-        max_size=40,
-    ),
-    st.sampled_from([1, 3, 16]),
-)
-def test_rows_sorted_in_many_runs_reach_their_buckets_in_order(tmp_path_factory, table, buckets):
-    store = tmp_path_factory.mktemp("store")
-    with pytest.MonkeyPatch.context() as patch:
-        pack_in_tiny_runs(patch, store, table, buckets)
+@pytest.fixture
+def tiny_chunks(monkeypatch):
+    monkeypatch.setattr(_loading, "CHUNK_CHARACTERS", 8000)
+    monkeypatch.setattr(_text_files, "_BLOCK_BYTES", 1000)
+
+
+def buckets_of(store):
+    [data] = [path.read_bytes() for path in store.rglob("*.pack")]
+    ends = accumulate(current_catalog(store).sizes.tolist(), initial=0)
+    return [data[start:end] for start, end in pairwise(ends)]
+
+
+def by_the_protocol(rows, buckets, ignore_case):
     expected = [b""] * buckets
-    for key, value in sorted(table, key=lambda row: row[0]):
-        expected[key * buckets // 2**32] += b"\xff%d\xfe\xfe%s" % (key, value.encode())
-    [pack] = store.rglob("*.pack")
-    data, ends = pack.read_bytes(), accumulate(current_catalog(store).sizes.tolist(), initial=0)
-    assert [data[start:end] for start, end in pairwise(ends)] == expected
+    for value, key in sorted(rows, key=lambda row: hash_of(row[1], ignore_case)):
+        form = canonical(key, ignore_case)
+        cells = [text.encode() for text in (form, value, "" if key == form else key)]
+        expected[hash_of(key, ignore_case) * buckets >> 32] += b"\xff" + b"\xfe".join(cells)
+    return expected
 
 
-def test_rows_of_one_key_keep_their_order_within_a_long_run(tmp_path):
-    # NumPy's unstable sorts are stable on the few rows of a tiny run.
-    with _pack_table.TablePacker(tmp_path, "t", 1, False, 1) as packer:
-        packer.add(((n, [str(n % 3), str(n)]) for n in range(3000)), ["k", "v"], 0)
-        packer.publish(lambda *_: None)
-    [pack] = tmp_path.rglob("*.pack")
-    values = re.findall(rb"\xff1\xfe\xfe(\d+)", pack.read_bytes())
-    assert list(map(int, values)) == list(range(1, 3000, 3))
+@pytest.mark.parametrize("buckets", [1, 3, 1024, 5000])
+@pytest.mark.parametrize("ignore_case", [False, True])
+def test_rows_of_many_chunks_reach_their_buckets_in_order(
+    tmp_path, tiny_chunks, buckets, ignore_case
+):
+    draw = random.Random(buckets)
+    keys = [*KEYS * 5, *(f"K{number}" for number in range(700))]
+    rows = [
+        (f"{n}{draw.choice(['', '', '', chr(31), chr(30)])}", draw.choice(keys))
+        for n in range(3000)
+    ]
+    (tmp_path / "t").write_text("v,k\n" + "".join(f"{value},{key}\n" for value, key in rows))
+    packed = pack(tmp_path / "t", tmp_path / "s", key="k", buckets=buckets, ignore_case=ignore_case)
+    assert (packed.rows, packed.files) == (3000, buckets)
+    assert buckets_of(tmp_path / "s") == by_the_protocol(rows, buckets, ignore_case)
+
+
+def test_first_rows_that_mislead_about_case_do_no_harm(tmp_path, tiny_chunks):
+    rows = [("", digest(n).upper() if n < 400 else f"Word{n}") for n in range(900)]
+    (tmp_path / "t").write_text("v,k\n" + "".join(f",{key}\n" for _, key in rows))
+    pack(tmp_path / "t", tmp_path / "s", key="k", buckets=7)
+    assert buckets_of(tmp_path / "s") == by_the_protocol(rows, 7, False)
+
+
+def test_a_file_standard_input_and_rows_give_one_catalog(tmp_path):
+    rows = [{"k": digest(number).upper(), "count": number} for number in range(50)]
+    (tmp_path / "t").write_bytes(
+        data := "".join("{k}:{count}\n".format(**r) for r in rows).encode()
+    )
+    seen = []
+    catalog = pack(
+        tmp_path / "t", tmp_path / "a", key="k", progress=lambda *p: seen.append(p)
+    ).catalog
+    assert pack(iter(rows), tmp_path / "b", key="k").catalog == catalog
+    piped = wpir_process("pack", "-", tmp_path / "c", "--key", "k", stdin=gzip.compress(data))
+    assert piped.shown.strip() == catalog
+    assert seen == sorted(seen)
+    assert seen[-1] == (len(data), len(data))
+    assert "standard input is empty" in wpir("pack", "-", tmp_path / "d", "--key", "k").said
+
+
+def test_a_store_of_digests_that_compares_exactly_goes_on_so(tmp_path):
+    rows = [{"k": digest(1).upper()}]
+    first = pack(rows, tmp_path, key="k", ignore_case=False)
+    assert pack(rows, tmp_path, key="k").catalog == first.catalog
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [([7, 2**31] * 6, "line 9: the rows with this line's key"), (range(6), "several keys")],
+    [(["a", "b"] * 200, "line 10: the rows with this line's key"), (range(40), "several keys")],
 )
-def test_a_bucket_is_measured_across_runs(tmp_path, monkeypatch, keys, message):
-    monkeypatch.setattr(_pack_table, "MAX_BUCKET_BYTES", 450)
-    table = [(key, "" if key == 2**31 else "x" * 96) for key in keys]
+def test_a_bucket_is_measured_across_chunks(tmp_path, monkeypatch, tiny_chunks, keys, message):
+    monkeypatch.setattr(_sorting, "MAX_BUCKET_BYTES", 450)
+    lines = (f"{key},{'' if key == 'b' else 'x' * 96}\n" for key in keys)
+    (tmp_path / "t").write_text("k,v\n" + "".join(lines))
     with pytest.raises(UsageError, match=message):
-        pack_in_tiny_runs(monkeypatch, tmp_path / "store", table, 2)
+        pack(tmp_path / "t", tmp_path / "store", key="k", buckets=2 if "sev" in message else 999)
     assert not (tmp_path / "store").exists()
 
 

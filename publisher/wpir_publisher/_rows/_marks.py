@@ -1,0 +1,35 @@
+"""Rows as text, for DuckDB. Control characters stand for the marks of a bucket, which are not
+UTF-8, and are escaped where a cell has one of its own.
+"""
+
+CELL, ABSENT, ESCAPE = "\x1f", "\x1e", "\x1b"
+# The escape's own goes first when escaping, and last when undoing it.
+_LETTERS = {ESCAPE: "e", "\n": "n", "\r": "r", "\0": "0", "\x1c": "f", ABSENT: "a", CELL: "c"}
+_TO_ESCAPED = str.maketrans({char: ESCAPE + letter for char, letter in _LETTERS.items()})
+_TO_MARKS = bytes.maketrans(f"\n{CELL}{ABSENT}".encode(), b"\xff\xfe\xfd")
+
+
+def escaped(cell: str) -> str:
+    return cell if cell.isprintable() else cell.translate(_TO_ESCAPED)
+
+
+def unescaped(text: bytes) -> bytes:
+    for char, letter in reversed(_LETTERS.items()) if ord(ESCAPE) in text else ():
+        text = text.replace(f"{ESCAPE}{letter}".encode(), char.encode())
+    return text
+
+
+def with_marks(lines: bytes) -> bytes:
+    return unescaped(lines.translate(_TO_MARKS))
+
+
+def escaped_sql(text: str) -> str:
+    for char, letter in _LETTERS.items():
+        text = f"replace({text}, chr({ord(char)}), chr(27) || '{letter}')"
+    return text
+
+
+def unescaped_sql(text: str) -> str:
+    for char, letter in reversed(_LETTERS.items()):
+        text = f"replace({text}, chr(27) || '{letter}', chr({ord(char)}))"
+    return text
