@@ -97,6 +97,9 @@ class LedgerFile:
     def _locked(self) -> AbstractContextManager[bool]:
         if self._lock is None:
             self._path = Path(os.path.realpath(self._path))
+            # A link to /dev/null keeps nothing, and must not have its mode changed or be moved.
+            if self._path.exists() and not self._path.is_file():
+                raise OSError("it is not a regular file")
             self._lock = FolderLock(self._path.parent)
         if self._process != os.getpid():
             self._disconnect()

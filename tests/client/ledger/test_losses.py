@@ -191,3 +191,12 @@ def test_a_network_file_system_is_named_and_machines_take_turns(server, home, mo
             sent_for(server)
         assert [path.name for path in (home / "wpir-turns").iterdir()] == ["taken"]
     assert sent_for(server) == first
+
+
+def test_a_ledger_that_is_no_regular_file_is_refused_and_left_alone(server, path, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe.chmod(0o666)
+    path.symlink_to(pipe)
+    for words in (["get", server.url, NAME], ["ledger", "--accept-loss"]):
+        assert "not a regular file" in wpir(*words).said
+    assert (pipe.stat().st_mode & 0o777, server.queries) == (0o666, [])
