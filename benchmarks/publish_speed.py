@@ -48,39 +48,36 @@ def write_workload(workload: str, folder: Path) -> None:
         (folder / "index.html").write_text("<title>Home</title>")
 
 
-def timed(command: list[str | Path]) -> tuple[float, int]:
-    """Seconds, and the peak of memory in bytes."""
+def timed(command: list[str | Path]) -> tuple[float, float, int]:
+    """Seconds, seconds of CPU, and the peak of memory in bytes."""
     start = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command} failed")
-    return time.monotonic() - start, usage.ru_maxrss << 10
+    return time.monotonic() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss << 10
 
 
-def measure(workload: str, rounds: int) -> list[str]:
-    with scratch() as root:
-        source, out = root / "source", root / "out"
-        write_workload(workload, source)
-        changed = next(path for path in source.rglob("*.*") if path.stat().st_size > 500)
-        tar = ["sh", "-c", 'tar -cf - -C "$0" . | gzip -6 > "$1"', source, root / "all.tar.gz"]
-        runs = []
-        for _ in range(rounds):
-            shutil.rmtree(out, ignore_errors=True)
+def measure(source: Path, rounds: int) -> list[str]:
+    changed = next(path for path in source.rglob("*.*") if path.stat().st_size > 500)
+    runs = []
+    for _ in range(rounds):
+        with scratch() as root:
+            publish = [*WPIR, "publish", source, root / "out"]
             os.sync()
             warm(source)
-            theirs = timed(tar)
+            theirs = timed(["sh", "-c", 'tar -c -C "$0" . | gzip -6 > "$1"/all.tgz', source, root])
             os.sync()
-            first = timed([*WPIR, "publish", source, out])
+            first = timed(publish)
             changed.write_bytes(changed.read_bytes() + b" changed")
-            runs.append((theirs, first, timed([*WPIR, "publish", source, out])))
+            runs.append((theirs, first, timed(publish)))
     theirs, first, update = (median(run[part][0] for run in runs) for part in range(3))
-    memory = max(peak for run in runs for _, peak in run[1:])
+    memory = max(peak for run in runs for *_, peak in run[1:])
     return [
-        workload,
         f"{theirs:.2f}",
         f"{first:.2f} ({first / theirs:.2f} ×)",
         f"{update:.2f} ({update / theirs:.2f} ×)",
+        ", ".join(f"{median(run[part][1] for run in runs):.1f}" for part in range(3)),
         f"{memory >> 20:,}",
     ]
 
@@ -90,8 +87,13 @@ def main() -> None:
     parser.add_argument("workloads", nargs="*", default=DEFAULT)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    header = ["workload", "tar and gzip, s", "first publish, s", "update, s", "peak memory, MiB"]
-    print_table(header, [measure(workload, options.rounds) for workload in options.workloads])
+    header = ["workload", "tar and gzip, s", "first publish, s", "update, s", "CPU of each, s"]
+    rows = []
+    for workload in options.workloads:
+        with scratch() as root:
+            write_workload(workload, root / "source")
+            rows.append([workload, *measure(root / "source", options.rounds)])
+    print_table([*header, "peak memory, MiB"], rows)
 
 
 if __name__ == "__main__":
