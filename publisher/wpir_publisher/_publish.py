@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from wpir_protocol import UsageError
 from wpir_protocol._common import StrPath
@@ -19,9 +20,12 @@ from ._publication import (
 from ._sources import Progress
 from ._tables import FigureOptions, read_popularity
 
+if TYPE_CHECKING:
+    from ._rows import TableSource
+
 
 def publish(
-    source: StrPath,
+    source: "StrPath | TableSource",
     out: StrPath,
     *,
     cover: int | None = None,
@@ -39,13 +43,36 @@ def publish(
     purge: bool = False,
     progress: Progress | None = None,
     private: Iterable[StrPath] = (),
+    key: str | None = None,
+    ignore_case: bool | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
 ) -> Published:
     """Make `out`, a folder or an s3:// URL, a publication of the files below `source`.
 
     The options are those of `wpir publish`. An update keeps the previous target, `large` and
     `site_url` unless they are given; a first publish has a cover of 128. Paths in `private` are
     left out. `progress` is called with the work done and the work in all.
+
+    With `key`, the source is a table, as for `pack`, and `leakage` sets how many bundles it has.
     """
+    signer = None if sign is None else load_key(sign)
+    options = Options(signer, previous, previous_key, first, recut, purge)
+    if key is not None:
+        if hidden or (cover, min_cover, popularity, large, site_url) != (None,) * 5:
+            raise UsageError(
+                "--cover, --min-cover, --popularity, --large, --site-url and --hidden are for "
+                "folders; a table takes --leakage"
+            )
+        # Only now, since these load DuckDB.
+        from ._rows import TableOptions
+        from ._table_bundles import publish_table
+
+        with open_edition(out, options) as edition:
+            table = TableOptions(key, format, encoding, ignore_case)
+            return publish_table(source, edition, table, leakage, progress)
+    if not isinstance(source, str | os.PathLike) or (ignore_case, format, encoding) != (None,) * 3:
+        raise UsageError("a table and its options need --key COLUMN, by which rows are looked up")
     # Only now, since these load the HTML and CSS parsers.
     from ._links import checked_site_url
     from ._site import Listing, Settings, publish_site
@@ -59,8 +86,6 @@ def publish(
     if isinstance(popularity, str | os.PathLike):
         private.append(popularity)
         popularity = read_popularity(Path(popularity), FigureOptions())
-    key = None if sign is None else load_key(sign)
-    options = Options(key, previous, previous_key, first, recut, purge)
     listing = Listing(source, out, hidden, private)
     with open_edition(out, options) as edition:
         return publish_site(

@@ -15,6 +15,7 @@ from .._advice import percent
 from .._groups import TableOptions, grouped
 from .._options import Json
 from .._terminal import human_bytes, progress_bar, say, show, show_json
+from ._pack import IgnoreCase, TableFormat, or_standard_input
 
 if TYPE_CHECKING:
     from wpir_publisher import Published
@@ -38,7 +39,10 @@ _WORTH_A_CUT = 1.05
 
 @grouped
 def publish(
-    source: Annotated[Path, Argument(metavar="SOURCE", help="A folder or a web site's files.")],
+    source: Annotated[
+        Path,
+        Argument(metavar="SOURCE", help="A folder or a web site's files, or with --key a table."),
+    ],
     out: Annotated[str, Argument(metavar="OUT", help="A folder, or s3://bucket/prefix.")],
     *,
     cover: Annotated[
@@ -87,6 +91,12 @@ def publish(
     purge: Annotated[
         bool, Option("--purge", help="Delete replaced objects now, and not after a week.")
     ] = False,
+    key: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Publish a table for `wpir lookup`, keyed by this column."),
+    ] = None,
+    ignore_case: IgnoreCase = None,
+    table_format: TableFormat = None,
     table: TableOptions,
     as_json: Json = False,
 ) -> None:
@@ -98,7 +108,7 @@ def publish(
     figures = table.popularity(popularity)
     with progress_bar("publishing") as progress:
         published = wpir_publisher.publish(
-            source,
+            or_standard_input(source),
             out,
             cover=cover,
             leakage=leakage,
@@ -115,6 +125,10 @@ def publish(
             purge=purge,
             progress=progress,
             private=[popularity] if popularity else [],
+            key=key,
+            ignore_case=ignore_case,
+            format=table_format,
+            encoding=None if key is None else table.encoding,
         )
     _note_files(published)
     _report(published, out)
@@ -154,12 +168,21 @@ def _note_files(published: "Published") -> None:
 
 def _report(published: "Published", out: str) -> None:
     what = f"{counted(published.files, 'file')} in {counted(published.bands, 'band')}"
+    if published.rows is not None:
+        what = f"{counted(published.rows, 'row')} in {counted(published.bands, 'bundle')}"
     size = human_bytes(published.bytes)
     if published.changed:
         say(f"published {what} ({size}) to {out}, and wrote {human_bytes(published.written)}")
     else:
         say(f"found no change: {out} has {what} ({size})")
     say(f"signed by {published.key}" if published.key else "not signed; see --sign")
+    if published.rows is not None:
+        say(
+            f"a lookup leaks {published.bits:.2f} bits, and costs "
+            f"{human_bytes(published.read_bytes)} on average, after "
+            f"{human_bytes(published.first_bytes)} the first time"
+        )
+        return
     least, most = published.min_cover, published.max_cover
     among = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     reads = counted(published.reads, "page" if published.pages else "file")

@@ -7,6 +7,7 @@ from wpir_protocol import Catalog, KeyRule, UsageError
 from wpir_protocol._catalog import CELL, canonical_key
 
 from .._errors import VerificationError
+from ._doubts import Doubts
 from ._retrieval import Retrieval
 
 Rows = list[dict[str, str]]
@@ -43,10 +44,11 @@ def filter_rows(retrieval: Retrieval, keys: Sequence[str]) -> list[Rows]:
         canonical = [canonical_key(key, rule.ignore_case) for key in keys]
         homes = dict(zip(canonical, retrieval._members, strict=True))
         found: dict[bytes, list[_Row]] = {key: [] for key in homes}
-        costs = []
+        costs, doubts = [], Doubts(rule)
         for member, span in enumerate(spans):
             row_keys, rows, cost = _scan(rule, held.read(*span))
             costs.append((cost, span))
+            doubts.see(row_keys)
             for place in compress(count(), map(homes.__contains__, row_keys)):
                 if homes[key := row_keys[place]] == member:
                     found[key].append(rows[place])
@@ -64,6 +66,7 @@ def filter_rows(retrieval: Retrieval, keys: Sequence[str]) -> list[Rows]:
     rows_of = {key: [decoded(row) for row in rows] for key, rows in found.items()}
     # Kept until the end, so that it takes fresh memory as the wanted rows do.
     _padding = [decoded(row) for row in takewhile(lambda _: budget > 0, spare)]
+    doubts.warn(keys)
     return [rows_of[key] for key in canonical]
 
 

@@ -52,7 +52,7 @@ def pack_table(
 
 def _sensible(table: Totals) -> int:
     buckets = _FEWEST_BUCKETS
-    while buckets < MAX_BUCKETS and table.bytes > buckets * (
+    while buckets < MAX_BUCKETS and table.size > buckets * (
         _SMALL_BUCKET_BYTES if buckets < _PLENTY_OF_BUCKETS else _LARGE_BUCKET_BYTES
     ):
         buckets *= 2

@@ -51,3 +51,4 @@ class Published:
     large: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
     will_not_work: dict[str, Affected] = field(default_factory=dict)
+    rows: int | None = None

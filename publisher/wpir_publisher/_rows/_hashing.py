@@ -36,14 +36,6 @@ class _Seen(NamedTuple):
     digests: int
     shortest: int
     longest: int
-    digest_bytes: int
-
-
-class Totals(NamedTuple):
-    rows: int
-    bytes: int
-    # What the digests among the keys take of those.
-    digest_bytes: int
 
 
 def cells_sql(line: str, cells: Sequence[str], key_position: int) -> str:
@@ -85,12 +77,12 @@ class Hasher:
             self._ignore_case = bool(share and share > 0.5)
         self.database.start(partial(self._cut, chunk))
 
-    def finish(self) -> tuple[Totals, bool, int | None]:
-        """Also gives whether case is ignored, and the keys' length if all are such digests."""
+    def finish(self) -> tuple[int, bool, int | None]:
+        """The number of rows, whether case is ignored, and the one length of the digests."""
         self.database.finish()
         if not self._seen:
             raise UsageError(f"{self.reader.name} has no rows")
-        chunks, digests, shortest, longest, digest_bytes = zip(*self._seen, strict=True)
+        chunks, digests, shortest, longest = zip(*self._seen, strict=True)
         rows = sum(chunk.rows for chunk in chunks)
         if not self._settled and self._are_digests(rows, sum(digests)) != self._ignore_case:
             self._ignore_case, self._settled, self._seen = not self._ignore_case, True, []
@@ -100,9 +92,8 @@ class Hasher:
             self.database.finish()
         for chunk in chunks:
             _remove(chunk)
-        totals = Totals(rows, int(self._parts.sizes.sum()), sum(digest_bytes))
         digits = min(shortest) if min(shortest) == max(longest) else 0
-        return totals, bool(self._ignore_case), digits or None
+        return rows, bool(self._ignore_case), digits or None
 
     def _cut(self, chunk: Chunk, cursor: Cursor) -> None:
         found = cursor.execute(self._query(chunk)).fetchnumpy()
@@ -110,9 +101,8 @@ class Hasher:
             raise WpirError(f"DuckDB did not read every row of {self.reader.name}")
         rows = [with_marks(bytes(text)) for text in found["rows"]]
         self._parts.add(found["part"].tolist(), list(found["places"]), rows)
-        digests, size = int(found["digests"].sum()), int(found["digest_bytes"].sum())
         lengths = int(found["shortest"].min()), int(found["longest"].max())
-        self._seen.append(_Seen(chunk, digests, *lengths, size))
+        self._seen.append(_Seen(chunk, int(found["digests"].sum()), *lengths))
         if self._settled:
             _remove(chunk)
 
@@ -139,8 +129,7 @@ class Hasher:
                 FROM forms)
             SELECT {PART_SQL} AS part, list({PLACE_SQL}) AS places,
                 encode(string_agg(concat({row}), chr(10)) || chr(10)) AS rows, count(*) AS count,
-                count(nullif(digits, 0)) AS digests, sum(digits)::BIGINT AS digest_bytes,
-                min(digits) AS shortest, max(digits) AS longest
+                count(nullif(digits, 0)) AS digests, min(digits) AS shortest, max(digits) AS longest
             FROM hashes GROUP BY part ORDER BY part"""
 
     def _are_digests(self, rows: int, digests: int) -> bool:

@@ -17,7 +17,7 @@ from .._tables import as_text, open_content
 from ._database import Database, open_database
 from ._fields import read_mappings
 from ._formats import FORMATS, detect
-from ._hashing import Hasher, Totals
+from ._hashing import Hasher
 from ._loading import Loader
 from ._parquet import Parquet
 from ._parts import Parts
@@ -33,6 +33,19 @@ class TableOptions(NamedTuple):
     encoding: str | None = None
     # None ignores the case of digests and domains, and of no other keys.
     ignore_case: bool | None = None
+
+
+@dataclass
+class Totals:
+    """What there is to choose the number of buckets by."""
+
+    size: int
+    columns: int
+    _parts: Parts
+
+    def sample(self, size: int) -> list[bytes]:
+        """The rows of a bucket of about this size."""
+        return next(self._parts.buckets(self.size // size + 1))
 
 
 class _Stages:
@@ -91,12 +104,13 @@ def sort_table(
         with open_database(folder) as database, ExitStack() as files:
             reader, load = _open(database, files, source, options, stages)
             load(hasher := Hasher(database, parts, reader, options.ignore_case, canonical))
-            totals, ignore_case, digits = hasher.finish()
+            rows, ignore_case, digits = hasher.finish()
+        totals = Totals(int(parts.sizes.sum()), len(reader.columns), parts)
         key = reader.columns[reader.key_position]
         rule = KeyRule(buckets(totals), tuple(reader.columns), key, ignore_case, digits)
         _check_buckets(parts, rule.buckets, reader)
-        stages.total = stages.total or totals.bytes
-        yield SortedTable(rule, totals.rows, parts, stages)
+        stages.total = stages.total or totals.size
+        yield SortedTable(rule, rows, parts, stages)
 
 
 def _open(

@@ -65,7 +65,11 @@ class Listing:
 def _check_places(source: StrPath, out: StrPath) -> None:
     shown = os.fspath(source)
     if not os.path.isdir(source):
-        problem = "is not a folder" if os.path.exists(source) else "does not exist"
+        problem = (
+            "is not a folder (a table needs --key COLUMN)"
+            if os.path.exists(source)
+            else "does not exist"
+        )
         raise UsageError(f"{shown} {problem}; name a folder of files to publish")
     if looks_like_store(Path(source)):
         raise UsageError(f"{shown} is a store; publish the folder that it was packed from")

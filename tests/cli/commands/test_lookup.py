@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from tests.support.command import WPIR, wpir
 from tests.support.hostile import HostileServer
 from tests.support.servers import running_server
+from tests.support.tables import digest
 from wpir_client import AsyncClient, Client, KeyRuleError, Privacy, VerificationError
 from wpir_protocol import KeyRule
 from wpir_protocol._catalog._keys import encode_row
@@ -336,3 +337,66 @@ def test_a_store_of_plain_files_says_what_to_use():
         ran = wpir("lookup", server.url, "a")
     assert (ran.status, server.queries) == (2, [])
     assert "wpir get" in ran.said
+
+
+CAPITALS = {digest(number).upper(): str(number) for number in range(100)}
+DIGESTS = KeyRule(32, RULE.columns, "key", digits=40)
+
+
+def test_the_output_of_sha1sum_finds_its_row_in_capitals(pack, tmp_path):
+    pack("".join(f"{key}:{count}\n" for key, count in CAPITALS.items()), "hash", name="t.txt")
+    printed = [f"{digest(7)}  -", f"SHA1(stdin)= {digest(7)}", f"{digest(7)} *a file"]
+    with running_server(tmp_path / "store") as server:
+        given = wpir("lookup", server.url, *printed[:2])
+        piped = wpir("lookup", server.url, stdin="\n".join(printed).encode())
+    for ran in (given, piped):
+        for key, shown in zip(printed, map(json.loads, ran.shown.splitlines()), strict=False):
+            assert shown == {"key": key, "rows": [{"hash": digest(7).upper(), "count": "7"}]}
+        assert "only the digest was looked up" in ran.said
+
+
+@pytest.mark.parametrize(
+    ("rule", "rows", "key", "doubt"),
+    [
+        (DIGESTS, CAPITALS, "hunter2", "cannot be in this table, .* 40 hex digits, as SHA-1"),
+        (DIGESTS, CAPITALS, "A" * 64, "cannot be in this table"),
+        (RULE, CAPITALS, "hunter2", "is not a hex digest"),
+        (RULE, CAPITALS, digest(7), "try capitals"),
+        (RULE, {}, digest(7), "try capitals"),
+        (RULE, {digest(7): ""}, digest(7).upper(), "try lower case"),
+    ],
+)
+def test_a_key_that_cannot_be_found_so_gets_a_warning_and_the_same_query(rule, rows, key, doubt):
+    neighbor = next(k for n in range(999) if rule.bucket(k := f"{n:040}") == rule.bucket(key))
+    with HostileServer(buckets(rows), keys=rule) as server:
+        ran = wpir("lookup", server.url, key)
+        with Client(server.url) as client:
+            with pytest.warns(UserWarning, match=doubt):
+                assert client.lookup(key) == []
+            assert client.lookup(neighbor) == []
+    assert ran.json == {"key": key, "rows": []}
+    assert re.search(f"warning: the key .*{doubt}", ran.said)
+    assert key not in ran.said
+    assert len({request.raw for request in server.traffic if request.body}) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "key"),
+    [(CAPITALS, digest(500).upper()), ({"word": "", **CAPITALS}, "other"), ({"007": ""}, "x")],
+)
+def test_a_key_that_is_simply_absent_gets_none(rows, key):
+    with HostileServer(buckets(rows), keys=RULE) as server:
+        assert "warning" not in wpir("lookup", server.url, key).said
+
+
+def test_slips_in_giving_keys_are_pointed_out(tmp_path):
+    (tmp_path / "keys.txt").write_text("secret\n")
+    with HostileServer(buckets({"secret": "v"}), keys=RULE) as server:
+        padded = wpir("lookup", server.url, stdin=b"\nsecret \r\n")
+        named = wpir("lookup", server.url, tmp_path / "keys.txt")
+        clean = wpir("lookup", server.url, stdin=b"secret\r\n")
+    assert (padded.json["rows"], named.json["rows"]) == ([], [])
+    assert "the key on line 2 begins or ends with a space" in padded.said
+    assert "secret" not in padded.said
+    assert "wpir lookup URL < FILE" in named.said
+    assert not re.search("warning|note", clean.said)
