@@ -1,48 +1,34 @@
-"""Pack a large table of HASH:COUNT lines, and time lookups in it.
+"""Time lookups in a large store of HASH:COUNT lines.
 
 python -m benchmarks.lookup_scale [ROWS]
 """
 
 import os
 import random
-import subprocess
 import sys
-import time
 from hashlib import sha1
-from pathlib import Path
 from statistics import median
 
 import httpx
 
-from benchmarks._rig import print_table, scratch
+from benchmarks._rig import scratch
 from benchmarks.client_speed import seconds
-from tests.support.servers import WPIR, running_server
+from benchmarks.tables import write_table
+from tests.support.servers import running_server
 from wpir_client import Client
+from wpir_publisher import pack
 
 
 def key(number: int) -> str:
     return sha1(b"%d" % number).hexdigest().upper()
 
 
-def pack(folder: Path, rows: int) -> list[str]:
-    with open(folder / "table.txt", "w") as table:
-        table.writelines(f"{key(number)}:{number}\n" for number in range(rows))
-    start = time.perf_counter()
-    command = [*WPIR, "pack", folder / "table.txt", folder / f"store-{rows}", "--key", "hash"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("packing failed")
-    return [f"{rows:,}", f"{time.perf_counter() - start:.0f}", str(usage.ru_maxrss >> 10)]
-
-
 def main(rows: int) -> None:
     with scratch() as folder:
-        packs = [pack(folder, count) for count in (rows // 10, rows)]
+        pack(write_table(folder, "hashes.txt", rows), folder / "store", key="hash")
         os.sync()
-        print_table(["rows", "seconds to pack", "MiB"], packs)
         with (
-            running_server(folder / f"store-{rows}") as server,
+            running_server(folder / "store") as server,
             Client(server.url, home=folder) as client,
         ):
             numbers = random.sample(range(rows), 600)
