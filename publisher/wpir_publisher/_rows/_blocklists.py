@@ -25,6 +25,8 @@ _ENTRIES = [
     rf'local-data:\s*"(?P<names>{_NAME})\s+(?:\d+\s+)?(?:IN\s+)?A+\s+(?P<address>{ADDRESS})"',
     rf"(?P<names>{_NAME})\s+(?:\d+\s+)?(?:IN\s+)?CNAME\s+\*?\.",  # a response policy zone
 ]
+# In the first two a slash or a last dot is part of the name, and in the others it is syntax.
+_AS_WRITTEN = 2
 _PATTERNS = [
     re.compile(rf"\s*{entry}(?:\s*#(?![#@?$%])|\s+(?:[#;!]|//)|\s*$)") for entry in _ENTRIES
 ]
@@ -37,8 +39,10 @@ _ONE_WORD = re.compile(rf"\s*({_NAME})(?:\s+#|\s*$)")
 def entry(line: str) -> tuple[list[str], str | None] | None:
     for kind, pattern in enumerate(_PATTERNS):
         if match := pattern.match(line):
-            names = [match["names"]] if kind == 1 else match["names"].replace("/", " ").split()
-            return [name.strip(".") for name in names], match.groupdict().get("address")
+            names = match["names"].split()
+            if kind >= _AS_WRITTEN:
+                names = [name.strip(".") for name in names[0].split("/") if name]
+            return names, match.groupdict().get("address")
     return None
 
 

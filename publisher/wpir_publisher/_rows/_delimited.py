@@ -13,7 +13,8 @@ _MOST_PLAIN_COLUMNS = 200
 
 
 def read_csv(text: Text, key: str, bare: bool = False) -> Reader:
-    table = Table(text, {"key": [key]}, hint=". For keys with no header, pass --format list")
+    hint = ". Add a header, or if whole lines are the keys, pass --format list"
+    table = Table(text, {"key": [key]}, hint=hint)
     if bare:
         table.quoted = False
     if table.doubtful_title:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from wpir_protocol import UsageError
 
@@ -29,6 +30,8 @@ FORMATS: dict[str, Read] = {
 _SAMPLE_LINES = 200
 _JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"|\s*\[\s*(?:"[^"\n]*"|-?\d+)\s*(?:,|\]\s*$)')
 _MARKUP = re.compile(r"\s*<(?:!doctype html|html|\?xml )", re.IGNORECASE)
+_ODD_SEPARATOR = re.compile(r"[\s:]+")
+_DECORATED = re.compile(r"^(?:\d+[.):]?|[-*\u2022])\s|(?:\s|^[^:]+:)\d+$")
 _QUOTED = re.compile(r"""(["']).*\1,?""")
 
 
@@ -58,11 +61,15 @@ def detect(text: Text, key: str) -> Read:
         or common_separator(lines[:50])
         or common_separator(entries)
         or (len(lines) == 1 and len(re.findall("[,;\t|]", lines[0])) > 2)
+        or (header and not header.skipped_lines and any(map(_QUOTED.fullmatch, lines)))
         or (len(lines) > 2 and _share(_QUOTED.fullmatch, lines) > 0.8)
     ):
         return read_csv
     _doubt_list(text, key, lines, entries)
-    return _lists.read_likely_list
+    kinds = _share(
+        lambda line: re.fullmatch(_lists.DIGEST, line) or _blocklists.entry(line), entries
+    )
+    return partial(_lists.read_likely_list, of_words=kinds < 0.5)
 
 
 def _by_entries(entries: list[str]) -> Read | None:
@@ -89,12 +96,26 @@ def _doubt_list(text: Text, key: str, lines: list[str], entries: list[str]) -> N
             "if that is a header, pass --format csv",
             stacklevel=1,
         )
-    if _share(_lists.holds_more, entries) >= 0.5:
+    remedy = "If whole lines are the keys, pass --format list; if not, save it as CSV with a header"
+    if _share(_lists.holds_more, entries) >= 0.5 or _has_odd_header(lines, key):
         raise UsageError(
-            f"{text.name}: its lines hold more than a digest, an address or a domain, in a layout "
-            "that wpir does not know. If whole lines are the keys, pass --format list; if not, "
-            "save it as CSV with a header"
+            f"{text.name}: its lines hold more than a key, in a layout that wpir does not know. "
+            f"{remedy}"
         )
+    if len(lines) > 2 and _share(_DECORATED.search, lines) > 0.8:
+        warnings.warn(
+            f"{text.name}: most lines have a number or a bullet beside their text, and that is "
+            f"taken as part of the key. {remedy}",
+            stacklevel=1,
+        )
+
+
+def _has_odd_header(lines: list[str], key: str) -> bool:
+    """One whose columns are apart by spaces or colons, above rows that are so too."""
+    names = _ODD_SEPARATOR.split(lines[0])
+    if len(names) < 2 or plain_name(key) not in map(plain_name, names):
+        return False
+    return _share(_ODD_SEPARATOR.search, lines[1:]) > 0.8
 
 
 def _share(test: Callable[[str], object], lines: Sequence[str]) -> float:

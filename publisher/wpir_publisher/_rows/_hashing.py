@@ -14,10 +14,13 @@ from ._marks import escaped, unescaped, unescaped_sql, with_marks
 from ._parts import PART_SQL, PLACE_SQL, Parts
 from ._reading import Reader
 
-# Shorter keys of hex digits may well be words or numbers.
+# A digest's length, or 0. Shorter keys of hex digits may well be words or numbers. It is -1 for
+# one with more than its digits, such as 0x1F..., a UUID, or a fingerprint with colons.
 _DIGITS = (
     "CASE WHEN strlen(key) < 16 THEN 0 "
-    "WHEN regexp_full_match(key, '[0-9A-Fa-f]+') THEN strlen(key) ELSE 0 END"
+    "WHEN regexp_full_match(key, '[0-9A-Fa-f]+') THEN strlen(key) "
+    "WHEN regexp_full_match(key, '(?i)0x[0-9a-f]+|[0-9a-f]{8}(-[0-9a-f]{4}){4}[0-9a-f]{8}"
+    "|[0-9a-f]{2}(:[0-9a-f]{2}){15,}') THEN -1 ELSE 0 END"
 )
 # A header or a remark among digests must not make their case count.
 _MOST_OTHERS = 0.1
@@ -73,7 +76,7 @@ class Hasher:
     def add(self, chunk: Chunk) -> None:
         if self._ignore_case is None:
             first = f"FROM ({chunk.relation}) LIMIT 1000"
-            [(share,)] = self.database.rows(f"SELECT avg(({_DIGITS} > 0)::INT) FROM ({first})")
+            [(share,)] = self.database.rows(f"SELECT avg(({_DIGITS} <> 0)::INT) FROM ({first})")
             self._ignore_case = bool(share and share > 0.5)
         self.database.start(partial(self._cut, chunk))
 
@@ -93,7 +96,7 @@ class Hasher:
         for chunk in chunks:
             _remove(chunk)
         digits = min(shortest) if min(shortest) == max(longest) else 0
-        return rows, bool(self._ignore_case), digits or None
+        return rows, bool(self._ignore_case), digits if digits > 0 else None
 
     def _cut(self, chunk: Chunk, cursor: Cursor) -> None:
         found = cursor.execute(self._query(chunk)).fetchnumpy()

@@ -30,6 +30,7 @@ _STRAY = (
 _STRAY_LINE = re.compile(_STRAY)
 _DIGEST_INSIDE = re.compile(rf"[:,;|\s]{DIGEST}(?:[:,;|\s]|$)")
 _PADDED_DIGEST = re.compile(rf"\s*({DIGEST})\s*")
+_NAMED_DIGEST = re.compile(rf"(?i:sha-?\d+|md5):{DIGEST}")
 _HOLDS_MORE = "holds more than a digest, an address or a domain, so a lookup of that would miss it"
 _MOST_STRAYS = 10
 
@@ -41,8 +42,11 @@ def read_list(text: Text, key: str) -> Reader:
     )
 
 
-def read_likely_list(text: Text, key: str) -> Reader:
-    """For a file that is a list only since it is nothing else, and so may turn out otherwise."""
+def read_likely_list(text: Text, key: str, of_words: bool) -> Reader:
+    """For a file that is a list only since it is nothing else, and so may turn out otherwise.
+
+    Among words, as passwords are, a few lines may look like anything.
+    """
 
     def rows(shortcut: Shortcut | None) -> Iterator[Row]:
         strays: list[int] = []
@@ -53,7 +57,7 @@ def read_likely_list(text: Text, key: str) -> Reader:
                 line = digest[1]
             elif _STRAY_LINE.match(line):
                 strays.append(number)
-                if len(strays) > _MOST_STRAYS:
+                if len(strays) > _MOST_STRAYS * of_words:
                     raise _not_a_list(text, strays[0], _HOLDS_MORE)
             yield number, [line]
         if strays:
@@ -71,7 +75,7 @@ def _not_a_list(text: Text, number: int, cause: str) -> UsageError:
 
 
 def holds_more(line: str) -> bool:
-    if _PADDED_DIGEST.fullmatch(line):
+    if _PADDED_DIGEST.fullmatch(line) or _NAMED_DIGEST.fullmatch(line):
         return False
     return bool(_STRAY_LINE.match(line) or _DIGEST_INSIDE.search(line))
 

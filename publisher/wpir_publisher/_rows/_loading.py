@@ -13,7 +13,9 @@ from ._reading import FILLER, INVISIBLE, Plain, delimited
 
 CHUNK_CHARACTERS = 1 << 22
 
-_INVISIBLE = re.compile(f"[{INVISIBLE}]")
+_INVISIBLE = re.compile(f"[\r\n{INVISIBLE}]")
+# Before Python 3.11.5, a possessive group could keep half of a try that failed.
+_SOUND_PATTERNS = re.sub("^(?:ab?c)*+", "", "aca") == "a"
 _LONGEST_GAP = 10_000
 _CAREFUL = delimited("", "\x1c", 4)
 
@@ -30,7 +32,7 @@ class Loader:
     def load(self) -> None:
         position = self._reader.key_position
         staged, size = [], 0
-        for line, cells in self._reader.rows(self._take_plain):
+        for line, cells in self._reader.rows(self._take_plain if _SOUND_PATTERNS else None):
             key = cells[position]
             if not (key and key.isprintable() and key == key.strip()):
                 self.check_key(line, key)
@@ -49,7 +51,7 @@ class Loader:
             raise UsageError(f"{self._reader.where(line)}: the key is empty")
         for doubt, found in (
             ("begins or ends with a space", key != key.strip()),
-            ("holds an invisible character", _INVISIBLE.search(key)),
+            ("holds a line break or an invisible character", _INVISIBLE.search(key)),
         ):
             if found and doubt not in self._told:
                 self._told.add(doubt)

@@ -54,7 +54,7 @@ class Parquet:
     def _check_keys(self, loader: Loader, text: str) -> None:
         keys = f"SELECT file_row_number + 1 AS line, coalesce({text}, '') AS key FROM {self._table}"
         space = r"[\s\pZ\x0b\x1c-\x1f\x85]"
-        kinds = [f"^{space}*$", f"^{space}|{space}$", f"[{INVISIBLE}]"]
+        kinds = [f"^{space}*$", f"^{space}|{space}$", rf"[\r\n{INVISIBLE}]"]
         firsts = (
             f"min((line, key)) FILTER (regexp_matches(key, {literal(kind)}))" for kind in kinds
         )

@@ -28,6 +28,8 @@ _NOT_ASCII = re.compile("[^\0-\x7f]")
 _OTHER_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "cp949", "gbk")
 # What a code page's text turns into when it is valid UTF-8 by chance, as "Fuß«" is.
 _RARE = re.compile("[\u0240-\u0258\u025a-\u02af\u0340-\u037f\u0700-\u07ff]")
+# What the end of an ASCII line looks like in UTF-16, unless it is a word in Gurmukhi.
+_ADDED_ASCII = re.compile("[^\u0a00-\u0a7f][\u0a0d\u0a20-\u0a7e]\\Z")
 _THREE_BYTES = re.compile("[\u0800-\U0010ffff]")
 
 
@@ -64,12 +66,15 @@ class Decoder:
         whole_ends = io.IncrementalNewlineDecoder(decoder, translate=False)
         for block, following in pairwise(chain(blocks, [b""])):
             try:
-                yield whole_ends.decode(block, final=not following)
+                text = whole_ends.decode(block, final=not following)
             except UnicodeDecodeError as error:
                 before = error.object[: error.start].decode(self.encoding, "replace")
                 raise self._invalid(before, self.encoding, "") from None
             except UnicodeError as error:
                 raise UsageError(f"{self._name} is not {self.encoding}: {error}") from None
+            if not following and self.encoding == "utf-16-le" and _ADDED_ASCII.search(text[-2:]):
+                raise self._invalid(text, self.encoding, "")
+            yield text
 
     def _cut(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         """At line ends, or in a very long line at bytes that are part of no other character."""

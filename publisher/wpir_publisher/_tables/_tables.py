@@ -158,7 +158,7 @@ class Table:
     def _joined_rows(self, record: list[Line]) -> str:
         width = len(self.header)
         rows = [self._split(line) for _, line in record if not line.isspace()]
-        if len(rows) > 1 and all(len(row) == width for row in rows):
+        if len(rows) > 1 and all(len(row) >= width and not any(row[width:]) for row in rows):
             return f"a quote joins {len(record)} lines, though each looks like a row of its own"
         return ""
 

@@ -53,6 +53,18 @@ def test_digests_are_found_in_either_case_however_they_are_listed(read, content)
     assert (table.rule.ignore_case, table.rule.digits) == (True, 40)
 
 
+@pytest.mark.parametrize(
+    "key", [f"0x{CAPITALS[0]}", "123E4567-E89B-12D3-A456-426614174000", ":".join(["AB"] * 20)]
+)
+def test_hex_in_other_dress_ignores_case_too(read, key):
+    table = read(f"key,v\n{key},1\n")
+    assert (len(table.find(key.lower())), table.rule.digits) == (1, None)
+
+
+def test_one_column_with_a_header_and_quotes_is_csv_under_any_name(read):
+    assert read('key\n"a,b"\nc\n').keys == ["a,b", "c"]
+
+
 def test_case_is_settled_by_every_key(read):
     words = [f"Word{number}" for number in range(300)]
     assert read(each("KEY", ["abc", "ABC", "face"])).rule.ignore_case is False
@@ -92,6 +104,12 @@ def test_a_blocklist_gives_its_domains(read, content):
     assert table.find("ADS.example")
 
 
+@pytest.mark.parametrize("form", ["KEY 12", "KEY:12", "1. KEY", "- KEY"])
+def test_a_list_with_a_number_or_a_bullet_on_each_line_is_pointed_out(read, form):
+    with pytest.warns(UserWarning, match="a number or a bullet"):
+        read(each(form, ["one", "two", "three"]))
+
+
 def test_a_range_or_a_wildcard_is_pointed_out(read):
     with pytest.warns(UserWarning, match="line 2: '192.0.2.0/24' stands for many"):
         assert read("; drop\n192.0.2.0/24 ; SBL1\n").keys == ["192.0.2.0/24"]
@@ -101,6 +119,8 @@ def test_a_range_or_a_wildcard_is_pointed_out(read):
     "words",
     [
         ["#secret", "# my list", "hunter2", "!bang", "a.b", "1 2", "[x]", "a # b", '"q', 'z"'],
+        ["a.example.", "b.example."],
+        [f"sha256:{DIGESTS[0]}"],
         ["#1", "john.smith", "mary.jones"],
         ["[1]x", "12 monkeys", "2001 odyssey", "{a}"],
     ],
@@ -115,6 +135,8 @@ def test_a_few_lines_that_hold_more_than_a_key_are_pointed_out_and_many_are_refu
         read(words + "0.0.0.0 ads.example\n")
     with pytest.raises(UsageError, match=r"line 301: .*--format list"):
         read(words + each("KEY:1", DIGESTS))
+    with pytest.raises(UsageError, match="line 301: the line holds more"):
+        read(each("KEY", DIGESTS * 3) + f"{DIGESTS[0]}:1\n")
     assert len(read(words + each("KEY:1", DIGESTS), format="list").rows) == 400
 
 
@@ -186,8 +208,10 @@ def test_parquet_gives_its_values_as_text(read, tmp_path):
     row = {"n": "7", "Key": "Straße\nx", "empty": "", "d": "1.50", "b": "true", "list": "[1,2]"}
     row |= {"day": "2020-01-02", "record": '{"a":"x"}', "raw": "00ff", "old": "abc"}
     row |= {"file_row_number": "1", "at": "2020-01-02 02:00:00+00"}
-    assert read(data, name="a[1]*.txt").rows == [row]
-    assert read_table(io.BytesIO(gzip.compress(tar({"t": data})))).rows == [row]
+    with pytest.warns(UserWarning, match="row 1: the key holds a line break"):
+        assert read(data, name="a[1]*.txt").rows == [row]
+    with warnings.catch_warnings(action="ignore"):
+        assert read_table(io.BytesIO(gzip.compress(tar({"t": data})))).rows == [row]
 
 
 def test_parquet_in_many_row_groups_with_digests_as_bytes(read, tmp_path):
@@ -264,6 +288,8 @@ WIDE = ",".join(f"column{number}" for number in range(200_000))
         (each("||KEY^", DOMAINS) + "@@||good.example^\n", "line 4: this is not a blocklist's"),
         (each("||KEY^", DOMAINS) + "a.example##.ad\n", "line 4: this is not a blocklist's"),
         (b"one\ntwo\n" + "three\n".encode("utf-16-le"), "line 3: the line has a zero byte"),
+        ("one\n".encode("utf-16") + b"three\n", "line 2 is not valid utf-16-le"),
+        ("key  count\nab   1\ncd   2\n", "in a layout that wpir does not know"),
         ("<!DOCTYPE html>\n<title>404</title>\n", "is a web page"),
     ],
     ids=lambda value: value if len(value) < 40 and isinstance(value, str) else "",
