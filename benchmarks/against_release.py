@@ -7,9 +7,11 @@ import argparse
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import count
 from pathlib import Path
 from statistics import median
 
@@ -19,6 +21,7 @@ from wpir_publisher._store import add_snapshot
 from ._rig import WORKLOADS, Target, Workload, paired_ratio, print_table, run_wrk, scratch, warm
 
 _PROJECT = Path(__file__).parents[1]
+_LEAST_ROUNDS = 3
 _RETRIEVALS = {"small": 150, "medium": 80, "large": 6}
 # These two run on either side's code, so they use only its public names.
 _EMBEDDED = """
@@ -45,14 +48,14 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.against_release", description=__doc__)
     parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}")
     parser.add_argument("--release", default="374c7cd", help="a commit, or a checkout's folder")
-    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--seconds", type=float, default=160, help="for each workload")
     options = parser.parse_args()
-    if set(options.workloads) - set(WORKLOADS) or options.rounds < 1:
-        parser.error(f"workloads are {', '.join(WORKLOADS)}; rounds are 1 or more")
+    if set(options.workloads) - set(WORKLOADS):
+        parser.error(f"workloads are {', '.join(WORKLOADS)}")
     with scratch() as folder:
         sides = [_environment(_checkout(options.release, folder)), _environment(_PROJECT)]
         workloads = [WORKLOADS[name] for name in options.workloads or WORKLOADS]
-        rows = [row for workload in workloads for row in _compare(workload, sides, options.rounds)]
+        rows = [row for workload in workloads for row in _compare(workload, sides, options.seconds)]
     print_table(["workload", "measure", "release µs", "today µs", "release ÷ today"], rows)
 
 
@@ -71,17 +74,21 @@ def _environment(checkout: Path) -> dict[str, str]:
     return {**os.environ, "PYTHONPATH": os.pathsep.join(folders)}
 
 
-def _compare(workload: Workload, sides: list[dict[str, str]], rounds: int) -> list[list[str]]:
+def _compare(workload: Workload, sides: list[dict[str, str]], seconds: float) -> list[list[str]]:
+    deadline = time.monotonic() + seconds
     with scratch() as root, ExitStack() as stack:
         catalog = add_snapshot(root / "store", workload.named_contents()).catalog
         os.sync()
         old, new = (stack.enter_context(_measures(workload, root, catalog, s)) for s in sides)
         runs: dict[Callable[[], float], list[float]] = {}
-        for number in range(rounds + 1):
+        for number in count():
+            if number >= _LEAST_ROUNDS and time.monotonic() > deadline:
+                break
             warm(root / "store")
             for name in old:
                 for measure in (old[name], new[name])[:: 1 if number % 2 else -1]:
                     runs.setdefault(measure, []).append(measure())
+    print(f"{workload.name}: {number - 1} rounds", file=sys.stderr)
     # The first round only warms up.
     pairs = {name: (runs[old[name]][1:], runs[new[name]][1:]) for name in old}
     return [
