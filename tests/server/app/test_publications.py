@@ -10,8 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 from tests.server.hosts import HOSTS
+from tests.support import handmade
 from tests.support.servers import running_server, wait_for, write_files
 from tests.support.talk import call, contents, metrics, wpir
+from wpir_client import Client
 from wpir_protocol import decode_record
 from wpir_publisher import DamagedStoreError, publish
 from wpir_server import create_app
@@ -126,6 +128,19 @@ def test_an_update_is_served_at_once_and_an_older_root_still_works(host):
     gone = host.http.get(replaced)
     assert (gone.status_code, gone.headers["cache-control"]) == (404, "no-store")
     assert "wpir_store_errors_total 0.0" in host.http.get("metrics").text
+
+
+def test_a_client_looks_keys_up_and_the_log_has_their_bands(tmp_path):
+    rows = [(f"key {number}", str(number)) for number in range(40)]
+    table = handmade.table(rows, 16)
+    with (
+        HOSTS["mounted"](table.write(tmp_path / "out"), tmp_path / "log", None) as http,
+        Client(str(http.base_url)) as client,
+    ):
+        for key, value in rows:
+            assert client.lookup(key) == [{"key": key, "value": value}]
+    bands = dict.fromkeys(handmade.bucket_of(key, 16) for key, _ in rows)
+    assert logged(tmp_path / "log") == [(table.id, 16, [band]) for band in bands]
 
 
 def test_nothing_foreign_is_served(tmp_path):
