@@ -1,6 +1,6 @@
 /** Hashes, encodings and gzip, from what every browser and Node have built in. */
 
-import { check, detail, LimitError, VerificationError } from "./errors.js";
+import { check, LimitError, VerificationError } from "./errors.js";
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -48,7 +48,7 @@ export function join(parts: readonly Uint8Array[]): Bytes {
 export async function readCapped(
   stream: ReadableStream<Uint8Array>,
   most: number,
-  fault: string,
+  what: string,
   onChunk?: (bytes: number) => void,
 ): Promise<Bytes> {
   const reader = stream.getReader();
@@ -58,7 +58,7 @@ export async function readCapped(
     if (!value) return join(parts);
     if ((length += value.length) > most) {
       reader.cancel().catch(() => undefined);
-      throw new VerificationError(fault);
+      throw new VerificationError(`${what} is longer than its cap of ${most} bytes`);
     }
     parts.push(value);
     onChunk?.(value.length);
@@ -67,7 +67,7 @@ export async function readCapped(
 
 export function checkFits(bytes: number): void {
   if (bytes > MOST_BYTES) {
-    throw new LimitError(detail("this client holds no more than 2 GiB at once; use `wpir get`"));
+    throw new LimitError("this client holds no more than 2 GiB at once; use `wpir get`");
   }
 }
 
@@ -89,7 +89,7 @@ export async function gunzip(
   const data = await readCapped(
     steps.pipeThrough(new DecompressionStream("gzip")),
     size,
-    `${what} expands past its stated size of ${size} bytes`,
+    `${what}, expanded,`,
   ).catch((error: unknown) => {
     check(error instanceof VerificationError, `${what} is not valid gzip`);
     throw error;

@@ -54,10 +54,9 @@ export class WrongKeyError extends VerificationError {
   constructor(readonly offered: string | null) {
     super(
       offered === null
-        ? detail("the root is not signed, though a key is trusted for this address")
-        : detail(`the root's key is not the trusted one; if the publisher has changed to `) +
-            offered +
-            detail(", pass that as `trust`"),
+        ? "the root is not signed, though a key is trusted for this address"
+        : `the root is signed by ${offered}, which is not the trusted key; ` +
+            "if the publisher has changed keys, pass the new one as `trust`",
     );
   }
 }
@@ -77,12 +76,6 @@ export class LocalError extends WpirError {
   override name = "LocalError";
 }
 
-/** Set where the browser reader is built, which has words of its own and must stay small. */
-const IS_BRIEF = (globalThis as { WPIR_IS_BRIEF?: true }).WPIR_IS_BRIEF;
-
-/** Words for a programmer. */
-export const detail = (text: string): string => (IS_BRIEF ? "" : text);
-
 export function check(holds: unknown, fault: string): asserts holds {
-  if (!holds) throw new VerificationError(IS_BRIEF ? "it is malformed" : fault);
+  if (!holds) throw new VerificationError(fault);
 }

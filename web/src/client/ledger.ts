@@ -1,7 +1,7 @@
 /** What a client remembers of an address: the last root, and the names that it fetched together. */
 
 import { sha256, utf8 } from "./bytes.js";
-import { detail, KeyRuleError, RollbackError, WrongKeyError } from "./errors.js";
+import { KeyRuleError, RollbackError, WrongKeyError } from "./errors.js";
 import type { Root } from "./root.js";
 import type { Keeper } from "./shelf.js";
 import type { Entry, Site } from "./site.js";
@@ -51,7 +51,7 @@ export class Ledger {
       }
     }
     if (last && !acceptNewRule && (isAnother || ruleOf(last) !== ruleOf(root))) {
-      throw new KeyRuleError(detail(`the publication's name or key rule has changed; ${ACCEPT}`));
+      throw new KeyRuleError(`the publication's name or key rule has changed; ${ACCEPT}`);
     }
     await this.write("root", root);
     return true;
@@ -64,7 +64,7 @@ export class Ledger {
     for (const [key, { bands, target }] of await this.#fetches()) {
       if (target === null || !bands.some(isSplit)) continue;
       if (!acceptNewRule) {
-        throw new KeyRuleError(detail(`a band that was fetched has split; ${ACCEPT}`));
+        throw new KeyRuleError(`a band that was fetched has split; ${ACCEPT}`);
       }
       await this.write(key, { bands, target: null });
     }

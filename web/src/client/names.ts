@@ -1,7 +1,7 @@
 /** Which names a publication may hold, and how a browser's way of giving one leads to it. */
 
 import { utf8 } from "./bytes.js";
-import { check } from "./errors.js";
+import { check, VerificationError } from "./errors.js";
 
 const MOST_NAME_BYTES = 4096;
 const UNSAFE = /\0|(^|\/)\.?(\/|$)|(^|[/\\])\.\.([/\\]|$)/;
@@ -11,8 +11,9 @@ export function checkNames(names: readonly string[], what: string): void {
   for (const name of names) {
     const short = name.length <= MOST_NAME_BYTES / 3 || utf8(name).length <= MOST_NAME_BYTES;
     if (!short || UNSAFE.test(name)) {
-      const shown = JSON.stringify(name.slice(0, 200));
-      check(false, `${what} is malformed: ${shown} is not a plain path below the site's folder`);
+      throw new VerificationError(
+        `${what} holds ${JSON.stringify(name.slice(0, 200))}, which is not a plain path below the site's folder`,
+      );
     }
     // Strings compare by UTF-16 units, among which surrogates sort too early.
     const sortable = name.replace(/[\ud800-\udfff]|\uffff/g, (unit) =>

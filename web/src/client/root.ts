@@ -1,7 +1,7 @@
 /** The root: the one file of a publication that changes, and from which all else is reached. */
 
 import { type Bytes, sha256, utf8 } from "./bytes.js";
-import { check, detail, ServerError, VerificationError } from "./errors.js";
+import { check, ServerError } from "./errors.js";
 import { hasSigned, parseKey } from "./note.js";
 import { decodeJson, list, matching, oneOf, orNull, record, ref, text, whole } from "./shapes.js";
 
@@ -55,8 +55,9 @@ export async function decodeRoot(bytes: Bytes): Promise<Root> {
   const note = new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
   if (!note.startsWith(FAMILY)) {
     throw new ServerError(
-      `${ROOT} is not a publication's root` +
-        detail(note.startsWith("{") ? "; a store is read with the command or from Python" : ""),
+      note.startsWith("{")
+        ? "this address is a store's, which the command and the Python client read"
+        : `this address is not a publication's: ${ROOT} is not a root`,
     );
   }
   check(!note.startsWith(`${FAMILY}1\r`), `the line ends of ${ROOT} were changed on the way`);
@@ -68,8 +69,10 @@ export async function decodeRoot(bytes: Bytes): Promise<Root> {
   if (root.key !== null) {
     const key = await parseKey(root.key);
     check(key, "the root is malformed: its key is not a public key");
-    if (!(await hasSigned(key, utf8(signed), signatures)))
-      throw new VerificationError("the root's signature is missing or wrong");
+    check(
+      await hasSigned(key, utf8(signed), signatures),
+      "the root's signature is missing or wrong",
+    );
     root.key = key.line;
   }
   return { ...root, note, id: await sha256(utf8(signed)) };

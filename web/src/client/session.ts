@@ -4,7 +4,6 @@ import { type Bundle, decodeBundle, type Files, filesOf } from "./bundle.js";
 import { type Bytes, checkFits, sum } from "./bytes.js";
 import {
   check,
-  detail,
   LocalError,
   NarrowCoverError,
   RollbackError,
@@ -61,7 +60,7 @@ type Take = () => Promise<Bytes | undefined>;
 /** For each band of a verified run, the way to its stored bundle. */
 type Held = Map<number, Take>;
 
-const changed = () => new ServerError(detail("the publication changed during the read; try again"));
+const changed = () => new ServerError("the publication changed during the read; try again");
 
 const targetOf = ({ root, layout }: Edition) => Math.min(root.cover, layout.reads);
 
@@ -86,9 +85,7 @@ export class Session {
     forReader = false,
   ) {
     if (!(globalThis.crypto as Partial<Crypto> | undefined)?.subtle) {
-      throw new LocalError(
-        detail("WebCrypto is missing, as on plain HTTP, so nothing can be checked"),
-      );
+      throw new LocalError("WebCrypto is missing, as on plain HTTP, so nothing can be checked");
     }
     const { keeper = new Map<string, Uint8Array>(), keepBytes = KEEP_BYTES } = options;
     this.folder = folderUrl(url);
@@ -102,7 +99,7 @@ export class Session {
   }
 
   get edition(): Edition {
-    if (!this.#edition) throw new UsageError(detail("the publication is not open yet"));
+    if (!this.#edition) throw new UsageError("the publication is not open yet");
     return this.#edition;
   }
 
@@ -174,7 +171,7 @@ export class Session {
       const bundle = await this.#expand(now, home, take);
       if (bundle) return [now, bundle];
     }
-    throw new LocalError(detail("what was kept has been damaged, again"));
+    throw new LocalError("what was kept has been damaged, again");
   }
 
   /** One thing is fetched at a time, so that two reads in one band send one request. */
@@ -188,16 +185,14 @@ export class Session {
     const { trust, acceptNewRule = false } = this.options;
     const trusted = trust === undefined ? undefined : (await parseKey(trust))?.line;
     if (trust !== undefined && !trusted) {
-      throw new UsageError(
-        detail("`trust` is not a public key as `wpir keygen` prints it; copy it again"),
-      );
+      throw new UsageError("`trust` is not a public key as `wpir keygen` prints it; copy it again");
     }
     // A CDN may serve the root before the last for a moment.
     for (let attempt = 0; attempt < 2; attempt++) {
       const root = await decodeRoot(await fetchRoot(this.folder));
       if (await this.ledger.admitRoot(root, trusted, acceptNewRule)) return root;
     }
-    throw new RollbackError(detail("the host gives an older root than it did before"));
+    throw new RollbackError("the host gives an older root than it did before");
   }
 
   /** The root that has replaced this one. If none has, the error stands. */
@@ -266,10 +261,8 @@ export class Session {
       for (const [first = 0] of acceptNarrow ? [] : runs) {
         if (!(await this.coverOf(first, edition)).isNarrow) continue;
         throw new NarrowCoverError(
-          detail(
-            "this file would hide among fewer than half of what the publisher aims at; " +
-              "see its `plan`, and go on with `acceptNarrow`",
-          ),
+          "this file would hide among fewer than half of what the publisher aims at; " +
+            "see its `plan`, and go on with `acceptNarrow`",
         );
       }
     };
@@ -325,7 +318,7 @@ export class Session {
   async #fetch(edition: Edition, run: number[]): Promise<Held> {
     const { layout } = edition;
     const isSite = layout instanceof Site;
-const total = this.bytesOf(run, edition);
+    const total = this.bytesOf(run, edition);
     checkFits(total);
     // Before the first request, since the host remembers also what fails.
     if (isSite) {

@@ -68,37 +68,36 @@ export class Site implements Layout {
   }
 
   private constructor({ names, sizes, bands, counted, bundles }: ReturnType<typeof index>) {
-    const fault = (cause: string) => `the index is malformed: ${cause}`;
     check(
       [sizes, bands, counted].every((column) => column.length === names.length),
-      fault("its columns differ in length"),
+      "the index's columns differ in length",
     );
     checkNames(names, "the index");
-    const astray = fault("its bundles are not those of its bands, in order");
+
     let last = -1;
     for (const bundle of bundles) {
-      check(last < bundle.band, astray);
+      check(last < bundle.band, "the index's bundles are out of order");
       this.#bands.set((last = bundle.band), { ...bundle, files: [] });
       this.#spans[bundle.kind] = Math.max(this.#spans[bundle.kind], bundle.place + 1);
     }
     const places = new Set(bundles.map(({ kind, place }) => `${kind}${place}`));
-    check(places.size === bundles.length, fault("two bands have one place"));
+    check(places.size === bundles.length, "the index gives two bands one place");
     this.files = names.map((name, position) => {
       const band = bands[position] ?? -1;
       const file = { name, size: sizes[position] ?? 0, band, counted: counted[position] === 1 };
-      check(this.#bands.get(band)?.files.push(file), astray);
+      check(this.#bands.get(band)?.files.push(file), "the index lists no bundle for a band");
       const composed = name.normalize();
       const twin = this.#named.get(composed) ?? file;
-      check(twin.band === band, fault("two Unicode forms of one name lie in different bands"));
+      check(twin.band === band, "the index puts two Unicode forms of one name in different bands");
       this.#named.set(composed, twin).set(name, file);
       return file;
     });
     const all = [...this.#bands.values()];
     for (const { files, size } of all) {
-      check(files.length, astray);
+      check(files.length, "the index lists a band without files");
       check(
         sum(files.map((file) => file.size)) <= size,
-        fault("a band's files are larger than its bundle"),
+        "the index gives a band more bytes than its bundle has",
       );
     }
     this.fileCount = names.length;

@@ -1,14 +1,7 @@
 /** The only module that touches the network. It is never told what is wanted. */
 
 import { type Bytes, checkFits, readCapped, sha256 } from "./bytes.js";
-import {
-  detail,
-  NetworkError,
-  ServerError,
-  UsageError,
-  VerificationError,
-  WpirError,
-} from "./errors.js";
+import { NetworkError, ServerError, UsageError, VerificationError, WpirError } from "./errors.js";
 import { MOST_ROOT_BYTES, ROOT } from "./root.js";
 
 const IDLE_MS = 30_000;
@@ -37,7 +30,7 @@ export function parseUrl(address: string, base?: string): URL | undefined {
 export function folderUrl(url: string | URL): string {
   const parsed = parseUrl(String(url));
   if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
-    throw new UsageError(detail("give an address like https://example.org/, with no password"));
+    throw new UsageError("give an address like https://example.org/, with no password");
   }
   return parsed.origin + parsed.pathname.replace(/(\/index\.html|\/*)$/, "/");
 }
@@ -68,7 +61,7 @@ async function get(url: string, most: number, onChunk?: (bytes: number) => void)
       const Failure = [403, 404, 410].includes(status) ? MissingError : ServerError;
       throw new Failure(`the host answered ${url} with ${answer}`);
     }
-    return await readCapped(body, most, `${url} is longer than ${most} bytes`, (bytes) => {
+    return await readCapped(body, most, url, (bytes) => {
       wait();
       onChunk?.(bytes);
     });

@@ -1,0 +1,25 @@
+/** The frame that holds a page: sandboxed, without scripts, and unable to load from anywhere. */
+
+/** It shares the reader's origin so that the reader can fill it, which is safe without scripts. */
+const SANDBOX =
+  "allow-same-origin allow-top-navigation allow-popups allow-popups-to-escape-sandbox";
+
+const POLICY =
+  "default-src 'none';style-src 'unsafe-inline';img-src blob: data:;font-src blob: data:;" +
+  "media-src blob: data:;base-uri 'none';form-action 'none'";
+
+/** Each of these stays in force when a page has taken its place. */
+const SHELL =
+  `<!doctype html><meta http-equiv="Content-Security-Policy" content="${POLICY}">` +
+  '<meta name="referrer" content="no-referrer">' +
+  '<meta http-equiv="x-dns-prefetch-control" content="off">';
+
+export function newFrame(frame: HTMLIFrameElement): HTMLIFrameElement {
+  frame.setAttribute("sandbox", SANDBOX);
+  frame.setAttribute("srcdoc", SHELL);
+  return frame;
+}
+
+export function fill(frame: HTMLIFrameElement, root: Element): void {
+  frame.contentDocument?.documentElement.replaceWith(root);
+}
