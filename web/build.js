@@ -17,7 +17,7 @@ const MOST_GZIPPED_BYTES = 25_000;
 
 /** Methods and fields of ours that are neither stored nor known to the browser. */
 const OWN_NAMES =
-  /^(admit\w+|atHand|addresses|bandOf|bytesOf|cannotHold|coverOf|decode(Bundle|Titles)|edition|fields|fileAt|folder|hashes|isNarrow|isOpen|isOwn|lacking|layout|ledger|levelIn|members|movedTo|reads|recordFetch|runCount|runOf|saveAs|session|shelf|standsAlone|urlOf)$/;
+  /^(admit\w+|atHand|addresses|bandOf|bytesOf|cannotHold|coverOf|decode(Bundle|Titles)|edition|fields|fileAt|folder|hashes|isNarrow|isOpen|isOwn|lacking|layout|ledger|levelIn|members|movedTo|recordFetch|runCount|runOf|saveAs|session|shelf|standsAlone|urlOf)$/;
 
 /** The reader has words of its own for each kind of error, so those for programmers stay out. */
 const withoutMessages = {

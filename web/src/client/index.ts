@@ -92,9 +92,8 @@ export async function open(url: string | URL, options: Options = {}): Promise<Pu
       return bytes.slice();
     },
     async lookup(key) {
-      const [edition, bundle] = await session.read((now) =>
-        tableOf(now).bandOf(textOf(key, "key")),
-      );
+      if (!textOf(key, "key")) throw new UsageError("the key is empty, and no table holds that");
+      const [edition, bundle] = await session.read((now) => tableOf(now).bandOf(key));
       const table = tableOf(edition);
       if (table.cannotHold(key)) {
         (options.onWarning ?? console.warn)(

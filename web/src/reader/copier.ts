@@ -34,6 +34,10 @@ function create(tag: string, space = HTML, ...children: (Node | string)[]): Elem
   return element;
 }
 
+/** Without it, a browser takes `url(#part)` for the reader's own address, and asks the host. */
+const noBase = () => Object.assign(create("base"), { href: "about:blank" });
+inert.head.append(noBase());
+
 /** A form's fields hide its members of the same name. */
 const own = <Name extends keyof Element>(element: Element, name: Name) =>
   Reflect.get(Element.prototype, name, element);
@@ -95,9 +99,8 @@ class Copier {
     const scheme = create("meta");
     scheme.setAttribute("name", "color-scheme");
     scheme.setAttribute("content", attribute("meta[name=color-scheme i]", "content") || "normal");
-    const head = page.querySelector("head");
-    head?.prepend(scheme);
-    if (source.compatMode === "BackCompat") head?.prepend(create("style", HTML, QUIRKS));
+    const quirks = source.compatMode === "BackCompat" ? QUIRKS : "";
+    (page.querySelector("head") ?? page).prepend(noBase(), scheme, create("style", HTML, quirks));
     const moved = REFRESH.exec(attribute("meta[http-equiv=refresh i]", "content"))?.[1];
     return {
       root: page,

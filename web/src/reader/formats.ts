@@ -77,5 +77,4 @@ export function parseMarkup(text: string, asXml: boolean): Document {
 
 /** An element's `name` can hide a method of its document. */
 export const select = (source: Document, selector: string): Element | null =>
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- one overload is, but not this
   Document.prototype.querySelector.call(source, selector);

@@ -6,7 +6,7 @@ const SANDBOX =
 
 const POLICY =
   "default-src 'none';style-src 'unsafe-inline';img-src blob: data:;font-src blob: data:;" +
-  "media-src blob: data:;base-uri 'none';form-action 'none'";
+  "media-src blob: data:;base-uri about:;form-action 'none'";
 
 /** Each of these stays in force when a page has taken its place. */
 const SHELL =

@@ -55,7 +55,10 @@ export function showLookup(
       const [{ layout }, bundle] = await whileBusy(
         session.read((now) => (now.layout instanceof Table ? now.layout.bandOf(key) : undefined)),
       );
-      if (!bundle || !(layout instanceof Table)) return location.reload();
+      if (!bundle || !(layout instanceof Table)) {
+        location.reload();
+        return;
+      }
       if (mine !== turn) return;
       const found = layout.search(bundle, key);
       const shown = found.length > MOST_SHOWN ? `, of which these are the first ${MOST_SHOWN}` : "";
@@ -80,7 +83,7 @@ export function showLookup(
     const digest = DIGESTS[digits ?? 0];
     const hashAndLookUp = async (name: string) => {
       const hash = hex(new Uint8Array(await crypto.subtle.digest(name, utf8(typed))));
-      if (keys.ignore_case) return lookUp(hash, `You looked up its ${name} hash, ${hash}.`);
+      return lookUp(hash, `You looked up its ${name} hash, ${hash}.`);
     };
     report(
       "This cannot be in the list as it is",
@@ -113,7 +116,9 @@ export function showLookup(
   };
   form.onsubmit = (event) => {
     event.preventDefault();
-    const key = digits ? input.value.trim() : input.value;
+    // As `sha1sum` and its like print a hash.
+    const pasted = /^([\da-f]{32,}) [ *]-\s*$/i.exec(input.value)?.[1];
+    const key = pasted ?? (digits ? input.value.trim() : input.value);
     if (table.cannotHold(key)) refuse(input.value);
     else void lookUp(key);
   };

@@ -102,8 +102,10 @@ export class Visit {
       // An old link to a place in the home page has that place where a name would be.
       const place = location.hash.slice(1);
       if (page && elementAt(page.root, place)) route = { name: "", place };
-      else
-        return this.#showAbsent(route.name, listing(site, edition.titles, route.name), addresses);
+      else {
+        this.#showAbsent(route.name, listing(site, edition.titles, route.name), addresses);
+        return;
+      }
     }
     if (!file || !bytes || !cover) return;
 
