@@ -1,10 +1,15 @@
 """Seeded clients, faulty and honest, for measuring the audit. None uses wpir's own sampler."""
 
+import functools
+import hashlib
 import itertools
 import math
+import operator
 import random
 from collections.abc import Callable
 from typing import NamedTuple
+
+from scipy.optimize import brentq
 
 FILES, WEIGHT = 1000, 10
 CLAIM = math.log2(FILES / WEIGHT)
@@ -35,8 +40,8 @@ def with_companion(rng, wanted, companion):
     return sorted({wanted, companion, *others})
 
 
-def inserted_anywhere(rng, wanted):
-    query = sorted(decoys(rng, wanted))
+def inserted_anywhere(rng, wanted, key=None):
+    query = sorted(decoys(rng, wanted), key=key)
     query.insert(rng.randrange(WEIGHT), wanted)
     return query
 
@@ -91,6 +96,108 @@ def reusing_last_query(rng, wanted):
     return rng.last
 
 
+def keyed(*values):
+    return int.from_bytes(hashlib.blake2b(repr(values).encode(), digest_size=8).digest())
+
+
+def placed(place):
+    """Shuffled decoys, and the wanted file at `place(the sorted query)` modulo the weight."""
+
+    def client(rng, wanted):
+        query = decoys(rng, wanted)
+        query.insert(place(sorted([wanted, *query])) % WEIGHT, wanted)
+        return query
+
+    return client
+
+
+def ranked(rank):
+    """Sorted queries, drawn until the wanted file has the rank that `rank(the query)` names."""
+
+    def client(rng, wanted):
+        for _ in range(30):
+            if (query := subset(rng, wanted))[rank(query) % WEIGHT] == wanted:
+                break
+        return query
+
+    return client
+
+
+def recalling(client):
+    """For a client that also takes its earlier (wanted, query) pairs."""
+
+    def with_past(rng, wanted):
+        past = vars(rng).setdefault("past", [])
+        past.append((wanted, client(rng, wanted, past)))
+        return past[-1][1]
+
+    return with_past
+
+
+def filled(rng, wanted, preferred):
+    """A sorted query of the preferred decoys, and random ones where they do not suffice."""
+    return sorted([*dict.fromkeys([wanted, *preferred, *decoys(rng, wanted)])][:WEIGHT])
+
+
+def avoiding(count):
+    def client(rng, wanted):
+        last_seen = vars(rng).setdefault("last_seen", [-math.inf] * FILES)
+        now = rng.calls = getattr(rng, "calls", 0) + 1
+        query = {wanted}
+        while len(query) < WEIGHT:
+            if now - last_seen[file := rng.randrange(FILES)] > count:
+                query.add(file)
+        for file in query:
+            last_seen[file] = now
+        return sorted(query)
+
+    return client
+
+
+def from_a_deck(rng, wanted):
+    if len(deck := vars(rng).setdefault("deck", [])) < WEIGHT:
+        deck[:] = shuffled(rng, range(FILES))
+    return filled(rng, wanted, [deck.pop() for _ in range(WEIGHT - 1)])
+
+
+@functools.cache
+def hidden_groups(files, count):
+    order = random.Random(count).sample(range(files), files)
+    return [order[start::count] for start in range(count)]
+
+
+def from_a_hidden_group(count, files=FILES, strays=0):
+    def client(rng, wanted):
+        group = rng.choice(hidden_groups(files, count))
+        return filled(rng, wanted, decoys(rng, wanted, group, WEIGHT - 1 - strays))
+
+    return client
+
+
+def from_each_hidden_group(rng, wanted):
+    return filled(rng, wanted, map(rng.choice, hidden_groups(FILES, WEIGHT - 1)))
+
+
+def in_hidden_pairs(rng, wanted):
+    return filled(rng, wanted, itertools.chain(*rng.sample(hidden_groups(FILES, FILES // 2), 4)))
+
+
+def summing_to(target):
+    def client(rng, wanted):
+        others = decoys(rng, wanted, count=WEIGHT - 2)
+        return filled(rng, wanted, [*others, (target(wanted) - sum(others)) % FILES])
+
+    return client
+
+
+def in_a_triple(third):
+    def client(rng, wanted):
+        other = rng.randrange(FILES)
+        return filled(rng, wanted, [other, third(wanted, other) % FILES])
+
+    return client
+
+
 # Each takes a random.Random and the wanted index, and claims CLAIM bits.
 COMMON_FAULTS = {
     "decoys from the lower half": lambda rng, m: subset(rng, m, range(FILES // 2)),
@@ -126,7 +233,49 @@ FAULTS = COMMON_FAULTS | {
     "decoys that add up to the wanted file": summing_to_wanted,
     "a seed from the clock": seeded_by_clock,
     "decoys reused from the last query": reusing_last_query,
+    "the wanted file at the sum of the indices": placed(sum),
+    "the wanted file at a hash of the lowest index": placed(lambda query: keyed(query[0])),
+    "the wanted file at the indices' exclusive or": placed(
+        lambda query: functools.reduce(operator.xor, query)
+    ),
+    "sorted, with the wanted file's rank from the sum": ranked(lambda query: 3 * sum(query) + 1),
+    "the wanted file put among decoys in hash order": lambda rng, m: inserted_anywhere(
+        rng, m, _HASHES.__getitem__
+    ),
+    "decoys avoid the last 80 queries": avoiding(80),
+    "decoys dealt from a deck": from_a_deck,
+    "the last wanted file as a decoy": recalling(
+        lambda rng, m, past: filled(rng, m, [wanted for wanted, _ in past[-1:]])
+    ),
+    "decoys from the query 700 before": recalling(
+        lambda rng, m, past: filled(rng, m, rng.sample(past[-700][1], 5) if past[699:700] else [])
+    ),
+    "decoys a step from the last query": recalling(
+        lambda rng, m, past: filled(
+            rng, m, [(file + 37) % FILES for _, query in past[-1:] for file in rng.sample(query, 6)]
+        )
+    ),
+    "decoys that are hashes of the last query": recalling(
+        lambda rng, m, past: filled(
+            rng,
+            m,
+            [_HASHES[file] % FILES for _, query in past[-1:] for file in rng.sample(query, 6)],
+        )
+    ),
+    "decoys from one of 16 hidden groups": from_a_hidden_group(16),
+    "most decoys from one of 4 hidden groups": from_a_hidden_group(4, strays=2),
+    "one decoy from each of 9 hidden groups": from_each_hidden_group,
+    "decoys in hidden pairs": in_hidden_pairs,
+    "two decoys that add up to the wanted file": in_a_triple(operator.sub),
+    "decoys that add up to 0": summing_to(lambda _: 0),
+    "decoys that add up to a hash of the wanted file": summing_to(keyed),
 }
+# No guesser here finds these. The first says so under `unchecked`; the second looks honest.
+HIDDEN_FAULTS = {
+    "the wanted file at a hash of the whole query": placed(keyed),
+    "sorted, with one decoy a hash of the wanted file and another": in_a_triple(keyed),
+}
+_HASHES = [keyed(file) for file in range(FILES)]
 _MOST_FILES = random.Random(0).sample(range(FILES), 980)
 _POOLS = [own_pool(file) for file in range(FILES)]
 
@@ -196,12 +345,66 @@ def wanted_files(rng, files, samples, zipf=0.0):
     return rng.choices(range(files), [rank**-zipf for rank in range(1, files + 1)], k=samples)
 
 
-def faulty_pairs(name, seed, samples=20_000, zipf=0.0):
+def chained(share, following):
+    """Demand in which so many wanted files follow from those before, and the rest are random."""
+
+    def demand(rng, files, samples):
+        wanted = rng.choices(range(files), k=samples)
+        for turn in range(1, samples):
+            if rng.random() < share:
+                wanted[turn] = following(rng, wanted, turn) % files
+        return wanted
+
+    return demand
+
+
+# Each takes a random.Random, the number of files and the number of samples.
+DEMANDS = {
+    "Zipf 1": functools.partial(wanted_files, zipf=1),
+    "bursts": chained(0.3, lambda rng, wanted, turn: wanted[turn - 1]),
+    "returns": chained(0.3, lambda rng, wanted, turn: wanted[max(turn - rng.randint(9, 200), 0)]),
+    "runs": chained(0.5, lambda rng, wanted, turn: wanted[turn - 1] + 1),
+    "links": chained(0.8, lambda rng, wanted, turn: keyed(wanted[turn - 1], rng.randrange(3))),
+    "a loop": lambda rng, files, samples: [turn % files for turn in range(samples)],
+    "file by file": lambda *arguments: sorted(wanted_files(*arguments)),
+}
+
+
+def listed_first(excess, metric):
+    """A client that puts the wanted file first so often that it leaks this excess in bits."""
+
+    def leak(share):
+        if metric == "maxl":
+            return math.log2(WEIGHT * share)
+        rest = (1 - share) * math.log2((1 - share) * WEIGHT / (WEIGHT - 1))
+        return share * math.log2(WEIGHT * share) + rest
+
+    share = brentq(lambda share: leak(share) - excess, 1 / WEIGHT, 1 - 1e-9)
+
+    def client(rng, wanted):
+        query = decoys(rng, wanted)
+        query.insert(0 if rng.random() < share else rng.randrange(1, WEIGHT), wanted)
+        return query
+
+    return client
+
+
+def logged_twice(rng, pairs, share, delay):
+    """So many of the rows again, each up to `delay` rows later, or anywhere if that is None."""
+    rows = list(enumerate(pairs))
+    for time, pair in rng.sample(rows, round(share * len(rows))):
+        rows.append((rng.uniform(*((time, time + delay) if delay else (0, len(pairs)))), pair))
+    return [pair for _, pair in sorted(rows, key=lambda row: row[0])]
+
+
+def faulty_pairs(name, seed, samples=20_000, demand=wanted_files):
     rng = random.Random(f"{name} {seed}")
-    return [(m, FAULTS[name](rng, m)) for m in wanted_files(rng, FILES, samples, zipf)]
+    client = (FAULTS | HIDDEN_FAULTS)[name]
+    return [(m, client(rng, m)) for m in demand(rng, FILES, samples)]
 
 
-def honest_pairs(name, seed, samples=20_000):
+def honest_pairs(name, seed, samples=20_000, demand=None):
     rng, client = random.Random(f"{name} {seed}"), HONEST[name]
     draw = client.sampler(rng)
-    return [(m, draw(m)) for m in wanted_files(rng, client.files, samples, client.zipf)]
+    demand = demand or functools.partial(wanted_files, zipf=client.zipf)
+    return [(m, draw(m)) for m in demand(rng, client.files, samples)]

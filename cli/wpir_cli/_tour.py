@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wpir_audit import Audit, audit_live, audit_sampler, write_report
-from wpir_audit._data import FIGURE_HEADER, figure_rows
+from wpir_audit._data import FIGURE_HEADER, UNCHECKED_HEADER, figure_rows
 from wpir_audit._logs import LogTail
 from wpir_client import Client, Privacy, Receipt
 from wpir_protocol import WpirError
@@ -124,6 +124,14 @@ def _step(title: str) -> None:
 
 
 def _explain(audit: Audit) -> None:
-    text = " ".join([audit.summary, *audit.findings[:1]])
-    for line in textwrap.wrap(text, 80, initial_indent="   ", subsequent_indent="   "):
+    _paragraph(" ".join([audit.summary, *audit.findings[:1]]))
+    if audit.verdict != "exceeds" and audit.unchecked:
+        _paragraph(f"{UNCHECKED_HEADER}:")
+        for sentence in audit.unchecked:
+            _paragraph(sentence, "- ")
+
+
+def _paragraph(text: str, mark: str = "") -> None:
+    indent = " " * (3 + len(mark))
+    for line in textwrap.wrap(text, 80, initial_indent=f"   {mark}", subsequent_indent=indent):
         show(line)

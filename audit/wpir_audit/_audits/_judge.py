@@ -9,12 +9,13 @@ from typing import Literal
 import numpy as np
 
 from wpir_protocol import UsageError
-from wpir_protocol._common import checked_number
+from wpir_protocol._common import checked_number, counted
 
 from .._data import METRIC_NAMES, Audit, Figure, Ints, Samples, Verdict, confidence_words, percent
 from .._estimators import (
     Floor,
     detectable_rate,
+    find_copies,
     looks_banded,
     looks_dealt,
     looks_skewed,
@@ -26,10 +27,13 @@ from .._estimators import (
 from .._guesser import (
     CountedChannel,
     Trial,
+    copy_findings,
     guesser_findings,
+    limit_findings,
     repeat_findings,
     run_trial,
     size_findings,
+    unchecked,
 )
 
 DEFAULT_CONFIDENCE = 0.99
@@ -42,6 +46,8 @@ _MOST_CLUES = 2
 _ROUNDING = 0.0005
 # A claim this near to log2(files) bits leaves little to catch.
 _LITTLE_ROOM = 0.5
+# Learning a fault and scoring it can each fail, so only this share of the samples is counted on.
+_MARGIN = 0.75
 
 
 @dataclass(frozen=True)
@@ -83,9 +89,12 @@ def check_demand(demand: str) -> None:
 
 def judge(samples: Samples, claim: Claim, demand: str, confidence: float) -> Audit:
     error = error_rate(confidence)
+    if copies := find_copies(samples):
+        samples = copies.originals or samples
+    holds_copies = bool(copies and not copies.originals)
     basis = _basis(samples, demand)
-    channel = CountedChannel.if_reliable(samples)
-    trial = run_trial(samples, basis, counted=channel is not None)
+    channel = None if holds_copies else CountedChannel.if_reliable(samples)
+    trial = run_trial(samples, basis, counted=channel is not None, by_query=holds_copies)
     measured = {name: _measure(name, claim, trial, channel, error) for name in METRIC_NAMES}
     reach = {m: _detectable(trial, measured[m].sizes, bits) for m, bits in claim.bits.items()}
     # The client's own metric speaks, unless only the other is refuted, or could be.
@@ -100,10 +109,20 @@ def judge(samples: Samples, claim: Claim, demand: str, confidence: float) -> Aud
     detectable = reach[metric]
     verdict, summary = _verdict(samples, metric, measured[metric], detectable, confidence)
     guess = trial.guess_under_demand() or 2 ** measured["maxl"].figure.estimate / samples.files
+    # No client can leak more than the whole index.
+    has_room = min(claim.bits.values()) + _ROUNDING < math.log2(samples.files)
+    gaps = tuple(unchecked(trial, copies, counted=channel is not None)) if has_room else ()
+    if gaps and verdict == "consistent":
+        summary += f" It leaves {counted(len(gaps), 'way')} of leaking unchecked."
     return Audit(
         verdict=verdict,
         summary=summary,
-        findings=tuple(_findings(trial, verdict, measured[metric], detectable, guess)),
+        findings=(
+            *(copy_findings(copies) if copies else repeat_findings(samples)),
+            *_findings(trial, verdict, measured[metric], detectable, guess),
+            *limit_findings(trial),
+        ),
+        unchecked=gaps,
         mi=measured["mi"].figure,
         maxl=measured["maxl"].figure,
         download=download_figure(samples.queries.weights, error, claim),
@@ -169,9 +188,9 @@ def _measure(
 
 
 def _detectable(trial: Trial, sizes: Floor, claim: float) -> float | None:
-    """The excess in bits that would be caught if it showed in the guesser's held-out scores."""
+    """The excess in bits that would be caught if the wanted file came first too often."""
     most, parts = math.log2(sizes.files), trial.split
-    if claim >= most or not all(map(len, parts.lessons)):
+    if claim >= most or not trial.is_trained:
         return None
     wanted = trial.samples.wanted[parts.held_out]
     floor = sizes.of_guesser(wanted, np.ones(len(wanted)))
@@ -179,9 +198,10 @@ def _detectable(trial: Trial, sizes: Floor, claim: float) -> float | None:
     # A fault must be learned as well as scored, and there may be fewer samples to learn from.
     count = parts.lesson_worths.sum()
     count = min(count, worths(wanted).sum() if trial.demand == "any" else len(wanted))
-    rate = detectable_rate(floor.mean_for(claim + _ROUNDING) / top_score, count, sizes.error)
-    if rate is None:
+    allowed = floor.mean_for(claim + _ROUNDING) / top_score
+    if detectable_rate(allowed, count, sizes.error) is None:
         return None
+    rate = detectable_rate(allowed, _MARGIN * count, sizes.error) or 1.0
     return (rate * most if sizes.metric == "mi" else most + math.log2(rate)) - claim
 
 
@@ -216,7 +236,6 @@ def _findings(
     trial: Trial, verdict: Verdict, measured: _Measured, detectable: float | None, guess: float
 ) -> Iterator[str]:
     samples, sizes, claim = trial.samples, measured.sizes, measured.figure.claimed or 0.0
-    yield from repeat_findings(samples)
     if verdict == "exceeds":
         causes = list(size_findings(samples, claim)) if sizes.lower > claim else []
         if measured.best is not sizes:
@@ -228,8 +247,8 @@ def _findings(
         caught = (
             "The claim leaves too little room for this guesser to catch an excess."
             if detectable is None
-            else f"This guesser would have caught an excess of {detectable + 0.005:.2f} bits or "
-            "more in what it examines: the order, spacing and choice of decoys."
+            else "One plain fault, the wanted file listed first too often, would most likely have "
+            f"shown from an excess of {detectable + 0.005:.2f} bits."
         )
         yield f"{caught} A fault of another shape could leak more."
     if trial.demand == "assumed uniform":

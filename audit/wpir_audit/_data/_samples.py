@@ -3,7 +3,7 @@
 import operator
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -84,6 +84,16 @@ class Queries:
             parts.append(np.add.reduceat(np.diff(keys, prepend=-1) > 0, part.starts[:-1]))
         return np.concatenate(parts)
 
+    @cached_property
+    def unsorted(self) -> int:
+        """How many are out of order, in whichever direction most of them run."""
+        rising = falling = 0
+        for part in map(self.take, self.chunks()):
+            steps, is_first = np.diff(part.members, prepend=0), part.places() == 0
+            rising += int(np.logical_and.reduceat((steps > 0) | is_first, part.starts[:-1]).sum())
+            falling += int(np.logical_and.reduceat((steps < 0) | is_first, part.starts[:-1]).sum())
+        return len(self) - max(rising, falling)
+
 
 class QueryList:
     """Collects queries at 8 bytes a member, where lists of Python integers would take 40."""
@@ -111,6 +121,9 @@ class Samples:
 
     def __len__(self) -> int:
         return len(self.wanted)
+
+    def take(self, chosen: Ints) -> "Samples":
+        return Samples(self.files, self.span, self.wanted[chosen], self.queries.take(chosen))
 
 
 def checked_files(files: object) -> int:
@@ -150,7 +163,7 @@ def collect(pairs: Iterable[tuple[Any, Iterable[Any]]], files: int) -> Samples:
     if not wanted:
         raise UsageError("there are no retrievals to audit")
     samples = Samples(files, files, np.asarray(wanted, np.int64), queries.finish())
-    return _checked(_in_name_order(samples, names) if by_name else samples)
+    return _in_name_order(samples, names) if by_name else _checked(samples)
 
 
 def _in_name_order(samples: Samples, names: dict[str, int]) -> Samples:
@@ -163,10 +176,18 @@ def _in_name_order(samples: Samples, names: dict[str, int]) -> Samples:
             f"{samples.files:,} files; give the catalog's size"
         )
     digits = re.compile(r"\d+")
-    ordered = sorted(names, key=lambda name: digits.sub(lambda run: run[0].zfill(20), name))
-    ranks = np.argsort([names[name] for name in ordered])
-    queries = Queries(ranks[samples.queries.members], samples.queries.starts)
-    return Samples(samples.files, len(names), ranks[samples.wanted], queries)
+
+    def numbered(key: Callable[[str], str]) -> Samples:
+        ranks = np.argsort([names[name] for name in sorted(names, key=key)])
+        queries = Queries(ranks[samples.queries.members], samples.queries.starts)
+        return Samples(samples.files, len(names), ranks[samples.wanted], queries)
+
+    natural = _checked(numbered(lambda name: digits.sub(lambda run: run[0].zfill(20), name)))
+    if not natural.queries.unsorted:
+        return natural
+    # A client may as well sort its names letter by letter.
+    plain = numbered(str)
+    return natural if plain.queries.unsorted else plain
 
 
 def _checked(samples: Samples) -> Samples:

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, pdtr, pdtrc
+from scipy.special import bdtr, chdtr, chdtrc, pdtr, pdtrc
 
-from .._data import Floats, Ints, Samples
+from .._data import Floats, Ints, Queries, Samples, scramble
 
 # Taking uniform demand for skewed only loosens the bounds.
 _SKEW_LEVEL = 2e-4
+_SHUFFLES = 4
 
 # Caps on the members of all queries in a part, which bound time and memory.
 _REMEMBERED_MEMBERS = 4_000_000
@@ -25,6 +26,16 @@ class Split(NamedTuple):
     lessons: tuple[Ints, Ints]
     lesson_worths: Floats
     held_out: Ints
+    is_uniform: bool
+
+    @property
+    def used(self) -> Ints:
+        return np.concatenate([*self.halves, self.held_out])
+
+
+def most_used(samples: Samples) -> int:
+    """Up to so many samples with queries like these, a split leaves none out."""
+    return int(2 * _SCORED_MEMBERS / samples.queries.lengths.mean())
 
 
 def looks_skewed(samples: Samples) -> bool:
@@ -65,11 +76,25 @@ def looks_banded(samples: Samples) -> bool:
 
 
 def looks_shuffled(samples: Samples) -> bool:
-    """Whether a file is wanted again after a few retrievals just as often as by chance."""
-    wanted = samples.wanted
-    repeats = [int((wanted[lag:] == wanted[:-lag]).sum()) for lag in range(1, 9)]
-    chances = [min(_tails(count, len(wanted) / samples.files)) for count in repeats]
-    return min(chances) * len(chances) > _SKEW_LEVEL
+    """Whether the order of the wanted files is like a random one, however popular each is.
+
+    If not, the queries around one would hint at its wanted file through no fault of the client.
+    """
+    generator = np.random.default_rng(0)
+    seen = _rhythm(samples.wanted)
+    both = seen + sum(_rhythm(generator.permutation(samples.wanted)) for _ in range(_SHUFFLES))
+    seen, both, share = seen[both > 0], both[both > 0], 1 / (_SHUFFLES + 1)
+    chances = np.minimum(bdtr(seen, both, share), bdtr(both - seen, both, 1 - share))
+    return bool(chances.min(initial=1) * len(chances) > _SKEW_LEVEL or not len(chances))
+
+
+def _rhythm(wanted: Ints) -> Ints:
+    """Counts of waits for the same file and of steps to the next, by size, and of paths retrod."""
+    order = wanted.argsort(kind="stable")
+    waits = np.diff(order)[np.diff(wanted[order]) == 0]
+    paths = np.sort(scramble(wanted[:-1]) + wanted[1:].astype(np.uint64))
+    sizes = [np.bincount(np.frexp(each)[1], None, 64) for each in (waits, np.diff(wanted))]
+    return np.concatenate([*sizes, [np.count_nonzero(np.diff(paths) == 0)]])
 
 
 def _tails(count: int, mean: float) -> tuple[float, float]:
@@ -110,35 +135,53 @@ def worths(wanted: Ints) -> Floats:
     return scaled
 
 
-def split(samples: Samples, *, uniform: bool) -> Split:
-    """A split that never looks at what the queries hold, beyond their mean length."""
+def split(samples: Samples, *, uniform: bool, by_query: bool) -> Split:
+    """A split that never looks at which files a query holds, only at how many.
+
+    by_query: equal queries stay in one part, so that no row can be guessed from its own copy.
+    """
     order = np.random.default_rng(0).permutation(len(samples))
-    if uniform:
-        held_out, training = order[::2], order[1::2]
-        lessons = training
+    if by_query:
+        quarters = _quarters(samples.queries)[order]
+        held_out, halves = order[quarters >= 2], (order[quarters == 0], order[quarters == 1])
+        lessons = halves[1], halves[0]
+    elif uniform:
+        held_out, halves = order[::2], (order[1::4], order[3::4])
+        lessons = halves[1], halves[0]
     else:
         # Every wanted file must be scored, and the favorites must not fill the lessons.
-        turns = _turns(samples.wanted[order])
-        order, turns = order[turns.argsort(kind="stable")], np.sort(turns)
-        held_out, training = order[turns % 2 == 0], order[turns % 2 == 1]
-        lessons = training[: (turns[turns % 2 == 1] < max(4, len(samples) / samples.files)).sum()]
+        turn = turns(samples.wanted[order])
+        order, turn = order[turn.argsort(kind="stable")], np.sort(turn)
+        held_out, training = order[turn % 2 == 0], order[turn % 2 == 1]
+        early = training[: (turn[turn % 2 == 1] < max(4, len(samples) / samples.files)).sum()]
+        halves, lessons = (training[::2], training[1::2]), (early[1::2], early[::2])
 
     def capped(part: Ints, members: int) -> Ints:
         return part[: max(int(members / samples.queries.lengths.mean()), _FEWEST_KEPT)]
 
-    taught = capped(lessons[1::2], _FITTED_MEMBERS), capped(lessons[::2], _FITTED_MEMBERS)
+    taught = capped(lessons[0], _FITTED_MEMBERS), capped(lessons[1], _FITTED_MEMBERS)
     wanted = samples.wanted[np.concatenate(taught)]
     return Split(
-        (capped(training[::2], _REMEMBERED_MEMBERS), capped(training[1::2], _REMEMBERED_MEMBERS)),
+        (capped(halves[0], _REMEMBERED_MEMBERS), capped(halves[1], _REMEMBERED_MEMBERS)),
         taught,
         np.ones(len(wanted)) if uniform else worths(wanted),
         np.sort(capped(held_out, _SCORED_MEMBERS)),
+        uniform,
     )
 
 
-def _turns(wanted: Ints) -> Ints:
+def _quarters(queries: Queries) -> Ints:
+    """0 to 3 for each query, by its fingerprint, with every weight spread evenly."""
+    quarters = np.empty(len(queries), np.int64)
+    for weight in np.unique(queries.weights):
+        marks = queries.fingerprints[chosen := queries.weights == weight]
+        quarters[chosen] = 4 * np.sort(marks).searchsorted(marks) // len(marks)
+    return quarters
+
+
+def turns(wanted: Ints) -> Ints:
     """How many times each retrieval's file was wanted before it."""
     order = wanted.argsort(kind="stable")
-    turns = np.empty_like(order)
-    turns[order] = np.arange(len(order)) - wanted[order].searchsorted(wanted[order])
-    return turns
+    before = np.empty_like(order)
+    before[order] = np.arange(len(order)) - wanted[order].searchsorted(wanted[order])
+    return before

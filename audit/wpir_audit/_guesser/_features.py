@@ -1,15 +1,16 @@
-"""What the guesser may notice about a member of a query, each with its words for a finding."""
+"""What the guesser may notice about a member in its query alone, with the words for a finding."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._data import Ints
 from ._members import Members
-from ._memory import Memory
+from ._memory import NEIGHBORS, Memory
 
 Codes = NDArray[np.uint8]
 Measure = Callable[[Members, Memory], Ints]
@@ -17,6 +18,12 @@ Measure = Callable[[Members, Memory], Ints]
 # The least value of each code: small values exactly, and larger ones in steps of a quarter.
 _COUNTS = np.concatenate([np.arange(16), 16 * 1.25 ** np.arange(48)]).astype(np.int64)
 _PERCENTS = np.arange(0, 100, 2)
+_MOST_SLOTS = 1 << 24
+
+
+@cache
+def _code_table(*edges: int) -> Codes:
+    return np.searchsorted(edges[1:], np.arange(edges[-1] + 1), "right").astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +38,7 @@ class Feature:
     clarity: float = 1.0
 
     def codes(self, rows: Members, memory: Memory) -> Codes:
-        codes = self.edges.searchsorted(self.measure(rows, memory), side="right") - 1
-        return codes.astype(np.uint8)
+        return _code_table(*self.edges.tolist()).take(self.measure(rows, memory), mode="clip")
 
     def describe(self, low: int, high: int) -> str:
         if high == 0 and self.if_least:
@@ -43,6 +49,8 @@ class Feature:
         if high == len(self.edges) - 1:
             return self.words.format(f"{least:,} or more")
         most = int(self.edges[high + 1]) - 1
+        if least == most == 1:
+            return re.sub(r"(\{\} (?:other )?\w+)s\b", r"\1", self.words).format(1)
         return self.words.format(f"{least:,}" if least == most else f"{least:,} to {most:,}")
 
 
@@ -55,7 +63,18 @@ def _percent(words: str, measure: Callable[[Members], Ints]) -> Feature:
     return Feature(words, lambda rows, _: measure(rows), edges=_PERCENTS)
 
 
-def _ranking(words: str, measure: Measure, clarity: float = 0.9) -> Feature:
+def share(words: str, measure: Measure, clarity: float) -> Feature:
+    """Some count as a percentage of the highest in the query, less if all of them are small."""
+
+    def percentage(rows: Members, memory: Memory) -> Ints:
+        counts = measure(rows, memory)
+        percentages: Ints = 100 * counts // (rows.across(np.maximum, counts) + 1)
+        return percentages
+
+    return Feature(words, percentage, edges=_PERCENTS, clarity=clarity)
+
+
+def ranking(words: str, measure: Measure, clarity: float = 0.9) -> Feature:
     """The member's place in its query by some measure, with the highest first."""
     return Feature(
         f"ranks {{}} among the members {words}",
@@ -66,21 +85,29 @@ def _ranking(words: str, measure: Measure, clarity: float = 0.9) -> Feature:
     )
 
 
-def _out_of_order(rows: Members) -> Ints:
-    """0 if the member breaks an ascending run that would be whole without it."""
-    before, after = rows.written_before, rows.written_after
-    return 1 - ((before < after) & ((rows.index < before) | (rows.index > after)))
-
-
 def _order() -> Iterator[Feature]:
     yield Feature("is listed in place {}", lambda r, _: r.place + 1, "comes first", _COUNTS + 1)
     yield _seen("is listed before {} others", lambda r: r.length - 1 - r.place, "comes last")
     yield _percent("is listed {} of the way along", lambda r: 100 * r.place // r.length)
-    yield _seen("is listed in ascending order", _out_of_order, "is listed out of order")
+    yield _seen(
+        "is listed in ascending order",
+        lambda r: 1 - r.breaks_run(np.positive),
+        "is listed out of order",
+    )
+    yield _seen(
+        "is listed in descending order",
+        lambda r: 1 - r.breaks_run(np.negative),
+        "is listed out of a descending order",
+    )
     yield _seen("is listed {} places from its sorted place", lambda r: abs(r.place - r.rank))
     yield _seen(
         "is listed {} places after its index modulo the query's length",
         lambda r: (r.place - r.index) % r.length,
+    )
+    yield _seen(
+        "is listed {} places after the sum of the indices modulo the query's length",
+        lambda r: (r.place - r.total) % r.length,
+        "is listed at the sum of the indices modulo the query's length",
     )
     yield _seen("is repeated {} times", lambda r: r.copies - 1, "is listed only once")
     yield _seen("has {} members below it", lambda r: r.rank, "has the lowest index")
@@ -88,7 +115,7 @@ def _order() -> Iterator[Feature]:
 
 
 def _from_mean(rows: Members) -> Ints:
-    distance: Ints = abs(rows.index - rows.across(np.add, rows.index) // rows.weight)
+    distance: Ints = abs(rows.index - rows.total // rows.weight)
     return distance
 
 
@@ -113,8 +140,8 @@ def _spacing() -> Iterator[Feature]:
     )
     yield _seen("lies at a distance of {} from the query's mean index", _from_mean)
     yield _seen("lies at a distance of {} from the query's middle", _from_middle)
-    yield _ranking("in nearness to the query's mean index", lambda r, _: -_from_mean(r))
-    yield _ranking("in distance from the others", lambda r, _: _nearest(r))
+    yield ranking("in nearness to the query's mean index", lambda r, _: -_from_mean(r))
+    yield ranking("in distance from the others", lambda r, _: _nearest(r))
 
 
 def _remainder(modulus: int, rows: Members) -> Ints:
@@ -146,69 +173,35 @@ def _indices() -> Iterator[Feature]:
         )
 
 
-def _recalled(what: str, measure: Measure) -> Iterator[Feature]:
-    """In these words, "before" means in the samples that the guesser remembers."""
-    yield Feature(f"had {what} {{}} times before", measure, f"had never {what} before", clarity=0.7)
-    yield _ranking(f"in how often it had {what}", measure, 0.6)
+def _in_triple(third: Callable[[Ints, Ints], Ints], rows: Members) -> Ints:
+    """0 if the query holds the file that this member makes with some other."""
+    # A query's files by their low bits. A collision blurs the feature, and cannot spoil a bound.
+    slots = 1 << min(rows.span, _MOST_SLOTS // len(rows.weights)).bit_length()
+    held, base = np.zeros(slots * len(rows.weights), np.bool_), rows.owner * slots
+    held[base + (rows.index & (slots - 1))] = True
+    found = np.zeros(len(rows), np.bool_)
+    for other, exists in rows.fellows(NEIGHBORS if rows.weights.mean() <= NEIGHBORS + 1 else 0):
+        file = third(rows.index, other)
+        file -= file // rows.span * rows.span  # several times faster than %
+        found |= held[base + (file & (slots - 1))] & exists & (file != other)
+    return 1 - found
 
 
-def _habit(name: str, what: str) -> Iterator[Feature]:
-    return _recalled(what, lambda rows, memory: memory.habit(rows, name))
-
-
-def _relation(name: str, one: str, every: str) -> Iterator[Feature]:
-    yield Feature(
-        f"has a top companion {one} {{}} times before",
-        lambda rows, memory: memory.relation(rows, name)[0],
-        f"has no companion {one} before",
-        clarity=0.6,
-    )
-    yield _ranking(every, lambda rows, memory: memory.relation(rows, name)[1], 0.6)
-
-
-def _remembered() -> Iterator[Feature]:
-    yield from _habit("query", "sent this very query")
-    yield from _recalled("been a decoy", lambda rows, memory: memory.as_decoy(rows))
-    yield Feature(
-        "is also in {} of two queries sent at about the same time",
-        lambda rows, memory: memory.nearby(rows),
-        "is missing from the queries sent at about the same time",
-        clarity=0.55,
-    )
-    yield from _habit("weight", "sent a query of this weight")
-    yield from _habit("place", "been listed in this place")
-    yield Feature(
-        "comes with a set of decoys that had been sent {} times before",
-        lambda rows, memory: memory.habit(rows, "decoys"),
-        "comes with a new set of decoys",
-        clarity=0.55,
-    )
-    yield _ranking(
-        "when they are scored by their offset from the sum of the others",
-        lambda rows, memory: memory.habit(rows, "checksum"),
-    )
-    yield from _relation(
-        "pair", "that had been its decoy", "when they are scored by their earlier decoys"
-    )
-    yield from _relation(
-        "offset",
-        "at an offset where a decoy lay",
-        "when they are scored by their distances to each other",
-    )
-    yield from _relation(
-        "sum",
-        "with which it adds up to a sum seen",
-        "when they are scored by their sums with each other",
-    )
-    yield from _relation(
-        "xor",
-        "that differs in bits as a decoy did",
-        "when they are scored by the bits in which they differ",
-    )
+def _triples() -> Iterator[Feature]:
+    relations: dict[str, Callable[[Ints, Ints], Ints]] = {
+        "the sum of": np.subtract,
+        "the difference of": np.add,
+        "the exclusive or of": np.bitwise_xor,
+        "the negated sum of": lambda file, other: -file - other,
+        "the quotient of": np.multiply,
+        "midway between": lambda file, other: 2 * file - other,
+    }
+    for name, third in relations.items():
+        words = f"{name} two other members"
+        yield _seen(f"is not {words}", partial(_in_triple, third), f"is {words}")
 
 
 WEIGHT = _seen("is in a query of {} files", lambda rows: rows.weight)
 
 # Of features that tell equally much the first is used, so the plainest come first.
-SHAPES = (*_order(), *_indices(), *_spacing(), WEIGHT)
-FEATURES = (*SHAPES, *_remembered())
+SHAPES = (*_order(), *_indices(), *_spacing(), *_triples(), WEIGHT)

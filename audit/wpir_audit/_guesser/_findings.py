@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._data import Samples, percent
+from .._estimators import Copies
 from ._guesser import Condition, Conditions
 from ._trial import Clue, Trial
 
@@ -33,10 +34,11 @@ def _interest(clue: Clue) -> float:
 
 def _sentence(conditions: Conditions, found: float, by_chance: float) -> str:
     first = conditions[0]
-    if len(conditions) == 1 and first.low == 0 and found < by_chance:
+    is_yes_or_no = "{}" not in first.feature.words
+    if len(conditions) == 1 and found < by_chance and (first.low == 0 or is_yes_or_no):
         # What the wanted file does is easier to follow than what it does not.
-        conditions = (Condition(first.feature, first.high + 1, len(first.feature.edges) - 1),)
-        found, by_chance = 1 - found, 1 - by_chance
+        rest = (0, 0) if first.low else (first.high + 1, len(first.feature.edges) - 1)
+        conditions, found, by_chance = (Condition(first.feature, *rest),), 1 - found, 1 - by_chance
     words = " and ".join(feature.describe(low, high) for feature, low, high in conditions)
     return (
         f"The wanted file {words} in {percent(found)} of queries, "
@@ -78,3 +80,16 @@ def repeat_findings(samples: Samples) -> Iterator[str]:
             "generator seeded with a constant or with the wanted file. An audit judges independent "
             "first draws, so record each retrieval with an empty ledger."
         )
+
+
+def copy_findings(copies: Copies) -> Iterator[str]:
+    treatment = (
+        "They were left out, and do not count against the client."
+        if copies.originals
+        else "Rows are also equal by chance here, so all were kept, but none was used to guess "
+        "an equal one."
+    )
+    yield (
+        f"Suspect the log: about {percent(copies.share)} of its rows are duplicates beyond chance, "
+        f"as if logged twice. {treatment}"
+    )

@@ -16,7 +16,8 @@ from scipy.special import rel_entr
 
 from .._data import Flags, Floats, Samples
 from .._estimators import Split
-from ._features import FEATURES, WEIGHT, Codes, Feature
+from ._features import WEIGHT, Codes, Feature
+from ._history import History
 from ._members import Members
 from ._memory import Memory
 
@@ -26,6 +27,9 @@ _MOST_CONDITIONS = 3
 _LEAST_EVIDENCE = 10.0
 # Keeps a rule that never failed in training from being trusted without limit.
 _RIDGE = 0.01
+_TRACE = 1e-4
+# Where so few files are wanted that the demand names most of them, it leaves nothing to learn.
+_MOST_GIVEN_AWAY = 0.35
 
 
 class Condition(NamedTuple):
@@ -55,28 +59,40 @@ class Guesser:
     memory: Memory
 
     @classmethod
-    def train(
-        cls, samples: Samples, split: Split, features: Sequence[Feature], *, in_time: bool
-    ) -> "Guesser":
+    def train(cls, samples: Samples, split: Split, features: Sequence[Feature]) -> "Guesser":
+        history = History(samples, np.concatenate(split.halves))
         # A query must not find itself in the memory, or recall would pass for insight.
-        memories = [Memory(samples, half, in_time=in_time) for half in split.halves]
+        memories = [Memory(samples, half, history) for half in split.halves]
         lessons = [Members(samples, lesson) for lesson in split.lessons]
         codes = {
             feature: np.concatenate(list(map(feature.codes, lessons, memories)))
             for feature in features
         }
         rows = Members(samples, np.concatenate(split.lessons))
-        return cls(list(_learn(_Lessons(rows, codes, split.lesson_worths))), memories[0])
+        start = np.zeros(len(rows))
+        if not split.is_uniform:
+            worths = np.split(split.lesson_worths, [len(split.lessons[0])])
+            demand = np.concatenate(list(map(_demand_scores, lessons, worths)))
+            if rows.chances(demand)[rows.is_wanted].mean() < _MOST_GIVEN_AWAY:
+                start = demand
+        return cls(list(_learn(_Lessons(rows, codes, split.lesson_worths), start)), memories[0])
 
     def apply(self, rows: Members) -> tuple[Floats, list[Flags]]:
         """Each row's score, and for each rule the rows that meet it."""
         used = {condition.feature for rule in self.rules for condition in rule.conditions}
-        codes = {each: each.codes(rows, self.memory) for each in FEATURES if each in used}
+        codes = {feature: feature.codes(rows, self.memory) for feature in used}
         met = [_meets(rule.conditions, codes, len(rows)) for rule in self.rules]
         scores = np.zeros(len(rows))
         for rule, chosen in zip(self.rules, met, strict=True):
             scores[chosen] += rule.score
         return scores, met
+
+
+def _demand_scores(rows: Members, worths: Floats) -> Floats:
+    """How much each row's file is wanted in these lessons, so that no rule is spent on that."""
+    file = np.unique(rows.index, return_inverse=True)[1]
+    scores: Floats = np.log(np.bincount(file, worths[rows.owner] * rows.is_wanted) + _TRACE)[file]
+    return scores
 
 
 class _Lessons(NamedTuple):
@@ -132,13 +148,12 @@ def _running(counts: NDArray[Any]) -> Floats:
     return np.concatenate([[0], counts.cumsum()])
 
 
-def _learn(lessons: _Lessons) -> Iterator[Rule]:
+def _learn(lessons: _Lessons, scores: Floats) -> Iterator[Rule]:
     rows, codes, _ = lessons
     everywhere = _Region((), lessons)
     # A query's weight is the same for all its members, so it can only tell in company.
     by_weight = [_Region((part,), lessons) for part in _weight_classes(codes[WEIGHT])]
     recent: list[_Region] = []
-    scores = np.zeros(len(rows))
     for _ in range(_MOST_RULES):
         chances = rows.chances(scores)
         evidence, conditions = everywhere.best(chances)

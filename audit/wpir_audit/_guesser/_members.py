@@ -1,12 +1,13 @@
 """Some queries laid out for the guesser: one row for each different file in each query."""
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data import Floats, Hashes, Ints, Samples, scramble
+from .._data import Flags, Floats, Hashes, Ints, Samples, scramble
 
 
 class Members:
@@ -21,17 +22,16 @@ class Members:
         self.span = samples.span
         self.chosen = chosen
         self.owner = owners[rows]
-        self.index = written.members[rows]
+        self.index: Ints = written.members[rows]
         self.place = written.places()[rows]
         self.length = written.lengths[self.owner]
-        self.written_before = np.where(self.place > 0, written.members[rows - 1], -1)
-        self.written_after = np.where(
-            self.place < self.length - 1, written.members.take(rows + 1, mode="wrap"), self.span
-        )
+        self.written_before = written.members[rows - 1]
+        self.written_after = written.members.take(rows + 1, mode="wrap")
         self.weights = np.bincount(self.owner, None, len(chosen))
         self.starts = np.cumsum(self.weights) - self.weights
         self.weight = self.weights[self.owner]
-        self.rank = np.arange(len(rows)) - self.starts[self.owner]
+        self._first: Ints = self.starts[self.owner]
+        self.rank: Ints = np.arange(len(rows)) - self._first
         self.fingerprint = samples.queries.fingerprints[chosen][self.owner]
         self.is_wanted = self.index == samples.wanted[chosen][self.owner]
 
@@ -43,9 +43,21 @@ class Members:
         combined: NDArray[Any] = combine.reduceat(values, self.starts)[self.owner]
         return combined
 
-    def neighbor(self, steps: int | Ints) -> Ints:
+    def neighbor(self, steps: int) -> Ints:
         """The member this many ranks higher, going round at the end."""
-        return self.index[self.starts[self.owner] + (self.rank + steps) % self.weight]
+        return self.index[self._first + (self.rank + steps) % self.weight]
+
+    def fellows(self, most: int) -> Iterator[tuple[Ints, Flags]]:
+        """Up to so many other members in turn, nearest first, and the rows that have one."""
+        moves = [self._first + (self.rank + step) % self.weight for step in (-1, 1)]
+        reached = [self.index, self.index]
+        for turn in range(1, min(int(self.weights.max()), most + 1)):
+            reached[turn % 2] = reached[turn % 2][moves[turn % 2]]
+            yield reached[turn % 2], turn < self.weight
+
+    @cached_property
+    def total(self) -> Ints:
+        return self.across(np.add, self.index)
 
     @cached_property
     def gap_below(self) -> Ints:
@@ -68,11 +80,19 @@ class Members:
         alike: Ints = np.bincount(cells)[cells] - 1
         return alike
 
-    def standing(self, values: NDArray[Any]) -> Ints:
+    def breaks_run(self, key: Callable[[Ints], Ints]) -> Flags:
+        """Whether the member breaks a run, ascending by this key, that is whole without it."""
+        own, before, after = map(key, (self.index, self.written_before, self.written_after))
+        has_before, has_after = self.place > 0, self.place < self.length - 1
+        is_whole = (before < after) | ~has_before | ~has_after
+        breaks: Flags = is_whole & (has_before & (own < before) | has_after & (own > after))
+        return breaks
+
+    def standing(self, values: Ints) -> Ints:
         """How many members of the query have a lower value."""
-        levels = np.unique(values, return_inverse=True)[1]
-        keys = self.owner * len(self) + levels
-        return np.sort(keys).searchsorted(keys) - self.starts[self.owner]
+        levels = values - values.min()
+        keys = self.owner * (levels.max() + 1) + levels
+        return np.sort(keys).searchsorted(keys) - self._first
 
     def chances(self, scores: Floats) -> Floats:
         """The softmax of the scores within each query."""

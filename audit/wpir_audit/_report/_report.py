@@ -13,6 +13,7 @@ from wpir_protocol._common import printable
 from .._data import (
     FIGURE_HEADER,
     METRIC_NAMES,
+    UNCHECKED_HEADER,
     Audit,
     confidence_words,
     figure_rows,
@@ -67,10 +68,11 @@ def _body(labelled: list[tuple[str, Audit]]) -> Iterator[str]:
             f'<a href="#audit-{number}">{number}. {_text(label)}</a>',
             f'<span class="{audit.verdict or "none"}">{audit.verdict or "no verdict"}</span>',
             *(f"{figure.estimate:.3f}" for figure in (audit.maxl, audit.mi)),
+            str(len(audit.unchecked)),
         ]
         for number, (label, audit) in enumerate(labelled, 1)
     )
-    yield _table(("audit", "verdict", "MaxL", "MI"), rows)
+    yield _table(("audit", "verdict", "MaxL", "MI", "unchecked"), rows)
     yield '<div class="charts">'
     for size in dict.fromkeys(audit.files for audit in audits.values()):
         yield from _curves(size, {n: audit for n, audit in audits.items() if audit.files == size})
@@ -98,6 +100,8 @@ def _section(number: int, label: str, audit: Audit, *, alone: bool) -> Iterator[
     if label or not alone:
         yield f"<h2>{'' if alone else f'{number}. '}{_text(label)}</h2>"
     yield _banner(audit.verdict, audit.summary)
+    if audit.unchecked:
+        yield f'<div class="unchecked"><h3>{UNCHECKED_HEADER}</h3>{_list(audit.unchecked)}</div>'
     yield _table(FIGURE_HEADER, figure_rows(audit))
     guess = f" The wanted file was guessed in about {percent(audit.guess or 0)} of queries."
     yield (
@@ -106,8 +110,7 @@ def _section(number: int, label: str, audit: Audit, *, alone: bool) -> Iterator[
         f"{guess if audit.verdict else ''}</p>"
     )
     yield f"<h3>What the {'log shows' if audit.verdict is None else 'guesser found'}</h3>"
-    findings = audit.findings or ["Nothing that it could be sure of."]
-    yield f"<ul>{''.join(f'<li>{_text(finding)}</li>' for finding in findings)}</ul>"
+    yield _list(audit.findings or ["Nothing that it could be sure of."])
     # The curve is for uniform demand, and a static host's log has its readers' own.
     if audit.method in ("bundles", "objects"):
         yield "</section>"
@@ -134,6 +137,10 @@ def _curves(size: int, audits: Mapping[int, Audit]) -> Iterator[str]:
             f"{name} and the optimal curve for {size:,} files",
             "No scheme lies left of the curve. Bars are the bounds, and may be smaller than a dot.",
         )
+
+
+def _list(sentences: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{_text(sentence)}</li>' for sentence in sentences)}</ul>"
 
 
 def _banner(verdict: str | None, sentence: str) -> str:
