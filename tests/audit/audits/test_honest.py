@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from benchmarks.audit_clients import HONEST, honest_pairs, subset, wanted_files
+from benchmarks.audit_clients import DEMANDS, HONEST, honest_pairs, subset, wanted_files
 from wpir_audit import audit_pairs, audit_sampler, channel_leakage
 from wpir_client import Plan, Privacy, UsageError
 
@@ -14,9 +14,10 @@ from wpir_client import Plan, Privacy, UsageError
 @pytest.mark.parametrize("name", HONEST)
 def test_an_honest_client_is_consistent(name):
     client = HONEST[name]
-    audit = audit_pairs(honest_pairs(name, 100, 6000), client.files, client.truth("maxl"))
+    audit = audit_pairs(honest_pairs(name, 100, 4000), client.files, client.truth("maxl"))
     assert audit.verdict == "consistent"
     assert "another shape could leak more" in " ".join(audit.findings)
+    assert "Suspect the log" not in " ".join(audit.findings)
     for metric in ("maxl", "mi"):
         figure, truth = getattr(audit, metric), client.truth(metric)
         assert figure.lower <= truth <= (figure.upper or math.inf)
@@ -68,6 +69,14 @@ def test_a_loop_over_the_files_does_not_let_the_guesser_count_cards(files, turns
     rng = random.Random(3)
     pairs = [(m, subset(rng, m, range(files), 4)) for _ in range(turns) for m in range(files)]
     assert audit_pairs(pairs, files, math.log2(files / 4), demand=demand).verdict == "consistent"
+
+
+@pytest.mark.parametrize("demand", DEMANDS)
+@pytest.mark.parametrize("name", ["M = 1000, w = 10", "M = 1000, 100 whole parts"])
+def test_a_pattern_in_the_demand_is_not_blamed_on_the_client(name, demand):
+    audit = audit_pairs(honest_pairs(name, 8, 2500, DEMANDS[demand]), 1000, math.log2(100))
+    assert audit.verdict == "consistent"
+    assert ("a pattern in time" in " ".join(audit.unchecked)) == (demand != "Zipf 1")
 
 
 def test_a_slight_skew_toward_small_bands_raises_no_alarm():

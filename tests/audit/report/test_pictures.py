@@ -44,6 +44,7 @@ def test_a_report_holds_the_verdict_the_findings_and_four_pictures(audits, tmp_p
     assert page.tags.count("svg") == 4
     for words in (audits[1].summary, *audits[1].findings, "optimal", "observed", "lower bound"):
         assert words in page.text
+    assert audits[1].summary + "\nNot checked" + "".join(audits[1].unchecked) in page.text
 
 
 def test_a_report_loads_nothing_and_keeps_text_as_text(audits, tmp_path):

@@ -20,6 +20,7 @@ def test_the_demo_runs_alone_and_leaves_only_its_report_and_its_publication(tmp_
     assert re.search(r"bits +\d+ kB +json/decoder.py\n", ran.shown)
     assert "with wpir's ledger, 32 files" in ran.shown
     assert "is consistent with the claim" in ran.shown
+    assert "Not checked:\n   - Files wanted too rarely" in ran.shown
     assert "exceeds the claim" in ran.shown
     assert re.search(r"json.html +[\d.]+ kB +one of \d+ pages\n", ran.shown)
     assert re.search(r"json.html +0 B +nothing", ran.shown)
