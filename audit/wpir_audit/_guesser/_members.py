@@ -92,7 +92,8 @@ class Members:
         """How many members of the query have a lower value."""
         levels = values - values.min()
         keys = self.owner * (levels.max() + 1) + levels
-        return np.sort(keys).searchsorted(keys) - self._first
+        standing: Ints = np.sort(keys).searchsorted(keys) - self._first
+        return standing
 
     def chances(self, scores: Floats) -> Floats:
         """The softmax of the scores within each query."""
