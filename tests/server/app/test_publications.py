@@ -143,6 +143,22 @@ def test_a_client_looks_keys_up_and_the_log_has_their_bands(tmp_path):
     assert logged(tmp_path / "log") == [(table.id, 16, [band]) for band in bands]
 
 
+def test_the_reader_is_the_front_page_and_a_browser_is_forwarded_from_an_old_address(local):
+    browser = {"accept": "text/html,*/*"}
+    for path, name, status in [
+        ("", "index", 200),
+        ("index.html", "index", 200),
+        ("a/b", "404", 404),
+    ]:
+        page = local.http.get(path, headers=browser)
+        assert (page.status_code, page.content) == (
+            status,
+            (local.out / f"{name}.html").read_bytes(),
+        )
+        assert page.headers["content-type"] == "text/html; charset=utf-8"
+    assert local.http.get("a/b").json()["code"] == "not-found"
+
+
 def test_nothing_foreign_is_served(tmp_path):
     out = published(tmp_path).out
     names = [".git/config", "notes.txt", "CNAME", ".well-known/x", "wpir/pending.json", "v1/x"]
