@@ -13,6 +13,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from collections import Counter, defaultdict
 from html import escape
 from itertools import chain
@@ -30,6 +31,8 @@ from wpir_publisher import publish
 from wpir_publisher._tables import FigureOptions, read_figures
 
 from ._rig import print_table, scratch
+
+warnings.filterwarnings("ignore", "the whole site takes only")
 
 
 def read(pages, links, visits):

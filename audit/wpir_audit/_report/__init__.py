@@ -2,4 +2,3 @@
 
 from ._curve import curve_picture, curve_table
 from ._report import write_report
-from ._visits import write_visits_report

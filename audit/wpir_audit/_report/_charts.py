@@ -164,10 +164,6 @@ def visits_chart(audit: VisitAudit, sight: str) -> str:
     return _svg(axes)
 
 
-def bytes_words(count: float) -> str:
-    return EngFormatter("B")(float(f"{count:.3g}"))
-
-
 def _groups(weights: Sequence[int]) -> list[Sequence[int]]:
     step = math.ceil(len(weights) / _MOST_BARS)
     return [weights[start : start + step] for start in range(0, len(weights), step)]

@@ -171,9 +171,9 @@ def _weaknesses(lessons: Sequence[Ints], scored: Sequence[Ints], links: int) -> 
 
 
 def _assumptions(site: Site, outcome: Outcome, comparison: Sequence[Outcome]) -> Iterator[str]:
-    if outcome.single < outcome.no_query:
+    if any(each.single < each.no_query for each in (outcome, *comparison)):
         yield (
-            "With no query the host still knows each read's place in its visit. Here that tells "
+            "With no query the host still knows each read's place in its visit. That can tell "
             "more than one query does alone."
         )
     if outcome.scheme == "publication":

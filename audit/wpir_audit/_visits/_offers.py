@@ -30,13 +30,14 @@ def as_store(site: Site, privacy: Privacy, popularity: Floats) -> Offer:
 
 
 def alternatives(site: Site, popularity: Floats, cut: Cut | None) -> Iterator[Offer]:
-    """Each scheme at a few covers that leave at least four bands."""
-    covers = [cover for cover in _COVERS if 4 * cover <= len(site.names)][-_MOST_COVERS:] or [1]
+    """Each scheme at a few covers that leave at least two bands."""
+    covers = [cover for cover in _COVERS if 2 * cover <= len(site.names)][-_MOST_COVERS:] or [1]
     for scheme in ("subset", "partition", "popularity", *["size"] * (site.sizes is not None)):
         for cover in covers:
             yield as_store(site, Privacy(cover=cover, scheme=scheme), popularity)
-    for cover in covers if cut else ():
-        assert cut is not None
+    if cut is None:
+        return
+    for cover in covers:
         yield _as_publication(site, cut(site.names, site.sizes, popularity, cover), cover)
 
 

@@ -1,8 +1,10 @@
 """What an audit of visits found."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
+
+from wpir_protocol._common import human_bytes
 
 SHARE_HEADER = ("what the host sees", "reads named", "interval")
 OUTCOME_HEADER = ("scheme", "cover", "one query", "whole visit", "interval", "requests", "download")
@@ -59,7 +61,7 @@ def share_rows(outcome: Outcome) -> list[list[str]]:
     ]
 
 
-def outcome_rows(outcomes: Iterable[Outcome], size: Callable[[float], str]) -> list[list[str]]:
+def outcome_rows(outcomes: Iterable[Outcome]) -> list[list[str]]:
     """The cells under `OUTCOME_HEADER`."""
     return [
         [
@@ -69,7 +71,7 @@ def outcome_rows(outcomes: Iterable[Outcome], size: Callable[[float], str]) -> l
             share_words(each.visit),
             _between(each.intervals["visit"]),
             f"{each.requests:,.1f}",
-            f"{each.download:,.0f} files" if each.bytes is None else size(each.bytes),
+            f"{each.download:,.0f} files" if each.bytes is None else human_bytes(each.bytes),
         ]
         for each in outcomes
     ]

@@ -85,7 +85,7 @@ def test_the_shares_are_those_of_the_best_guesser_on_a_tiny_site(seeded, walked)
 
 
 def test_a_reader_who_keeps_bundles_shows_only_the_new_ones(walked):
-    bands = [0, 0, 1, 1, 2, 2, 3, 3]
+    bands = [0, 1, 0, 0, 0, 1, 1, 1]
 
     def whole(walk):
         seen = [bands[page] for page in walk]
@@ -97,7 +97,7 @@ def test_a_reader_who_keeps_bundles_shows_only_the_new_ones(walked):
     kept = audit.comparison[-1]
     assert kept.intervals["visit"][0] < best_share(whole) < kept.intervals["visit"][1]
     bundles = sum(chance * len({bands[page] for page in walk}) for walk, chance in WALKS.items())
-    assert (kept.requests, kept.bytes / 100) == pytest.approx((bundles, bundles), abs=0.05)
+    assert (kept.requests, kept.bytes / 200) == pytest.approx((bundles, bundles), abs=0.05)
 
 
 def test_no_leakage_names_what_no_query_does_and_no_decoy_names_all(walked):

@@ -1,6 +1,6 @@
 import pytest
 
-from wpir_audit import audit_visits
+from wpir_audit import audit_visits, write_report
 from wpir_client import Privacy, UsageError
 
 NAMES = ["index.html", "hiv/index.html", "café.html", "a b.html"]
@@ -29,6 +29,14 @@ def test_paths_and_links_that_match_no_file_are_counted_and_not_quoted():
 def test_only_visits_of_enough_reads_are_scored():
     audit = audit_visits([NAMES[:1], NAMES[:3]] * 50, NAMES, min_reads=3)
     assert audit.scored_reads == 3 * audit.scored_visits < 150
+
+
+def test_visits_need_a_report_of_their_own(tmp_path):
+    audit = audit_visits([NAMES] * 2, NAMES)
+    with pytest.raises(UsageError, match="a report of its own"):
+        write_report(tmp_path / "r.html", {"visits": audit})
+    write_report(tmp_path / "r.html", audit)
+    assert audit.summary in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_the_seed_picks_the_visits():

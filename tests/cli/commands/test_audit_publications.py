@@ -103,7 +103,7 @@ def test_a_folder_is_audited_before_it_is_uploaded_and_compared_with_new_cuts(
 ):
     visits, report = write_visits(tmp_path / "v.csv", VISITS), tmp_path / "r.html"
     result = wpir("audit", "visits", visits, public, "--report", report, "--json").json
-    dear, cheap = result["comparison"][:-3:-1]
+    cheap, dear, _ = result["comparison"][-3:]
     assert [(cut["scheme"], cut["cover"]) for cut in (cheap, dear)] == [
         ("new publication", 2),
         ("new publication", 8),

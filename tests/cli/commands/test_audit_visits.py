@@ -111,6 +111,11 @@ def test_a_url_or_a_table_is_needed_and_inputs_are_not_overwritten(audit, tmp_pa
     assert "would overwrite" in audit(TABLE, "--report", tmp_path / "pages.csv").said
 
 
+def test_a_log_in_place_of_links_is_not_quoted(audit, tmp_path):
+    (tmp_path / "access.log").write_text(logged("203.0.113.1", 0, NAMES[0]))
+    assert "called 'from'" in audit(TABLE, "--links", tmp_path / "access.log").said
+
+
 def test_links_are_read_from_a_table(audit, tmp_path):
     links = zip(NAMES, NAMES[1:] + NAMES[:1], strict=True)
     (tmp_path / "links.csv").write_text(as_table(links, ("from", "to")))

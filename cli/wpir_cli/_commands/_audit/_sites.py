@@ -40,15 +40,15 @@ def published_links(url: str, options: dict[str, Any]) -> Iterator[tuple[str, st
         ):
             return
         addresses, bands = Addresses(names, site.urls), defaultdict(list)
-        for name, band in zip(names, layout.bands.tolist(), strict=True):
-            if is_page(name):
-                bands[band].append(name)
+        for index, band in enumerate(layout.bands.tolist()):
+            if is_page(names[index]):
+                bands[band].append(index)
         for done, (_, pages) in enumerate(sorted(bands.items())):
             progress(done, len(bands))
             with warnings.catch_warnings(action="ignore", category=PrivacyWarning):
                 retrieval = client.fetch(pages)
             with retrieval:
-                for place, page in enumerate(pages):
+                for place, page in enumerate(names[index] for index in pages):
                     for link in read_document(page, retrieval.read(place), addresses).links:
                         yield page, names[link]
 

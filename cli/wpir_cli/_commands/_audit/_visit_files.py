@@ -1,12 +1,12 @@
 """Visits and links, from the files that people have.
 
-A file of visits may hold addresses anywhere, so no message quotes it.
+They may hold addresses anywhere, so no message quotes them.
 """
 
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,7 +35,8 @@ def read_visits(path: Path, encoding: str | None) -> list[list[str]]:
 
 def read_links(path: Path, encoding: str | None) -> list[tuple[str, str]]:
     with open_text(path, encoding) as text:
-        links = list(_pairs(Table(text, _LINK_COLUMNS)))
+        otherwise = "not a table with one column called 'from' and one called 'to'"
+        links = list(_pairs(_table(text, [_LINK_COLUMNS], otherwise)))
     if not links:
         raise UsageError(f"{path} has a header and no links")
     return links
@@ -43,21 +44,23 @@ def read_links(path: Path, encoding: str | None) -> list[tuple[str, str]]:
 
 def _from_table(text: Text) -> list[list[str]]:
     visits = defaultdict(list)
-    for visit, path in _pairs(_visits_table(text)):
+    otherwise = (
+        "neither a table with one column called 'visit' and one called 'path', nor an access log "
+        "in the common or the combined format"
+    )
+    for visit, path in _pairs(_table(text, _VISIT_COLUMNS, otherwise)):
         visits[visit].append(path)
     return list(visits.values())
 
 
-def _visits_table(text: Text) -> Table:
+def _table(text: Text, choices: Sequence[Mapping[str, list[str]]], otherwise: str) -> Table:
+    """`Table`'s own complaint would quote the first line."""
     if not text.head.strip():
         raise UsageError(f"{text.name} is empty")
-    for columns in _VISIT_COLUMNS:
+    for columns in choices:
         with suppress(UsageError):
             return Table(text, columns)
-    raise UsageError(
-        f"{text.name} is neither a table with one column called 'visit' and one called 'path', "
-        "nor an access log in the common or the combined format"
-    )
+    raise UsageError(f"{text.name} is {otherwise}")
 
 
 def _pairs(table: Table) -> Iterator[tuple[str, str]]:

@@ -57,8 +57,7 @@ def visits(
     server: ServerOptions,
 ) -> None:
     """Play a host that follows whole visits, and count the reads that it names."""
-    from wpir_audit import audit_visits
-    from wpir_audit._report import write_visits_report
+    from wpir_audit import audit_visits, write_report
 
     from ._sites import published_links, publishers_cut, reaching
     from ._visit_files import read_links, read_visits
@@ -96,7 +95,7 @@ def visits(
     else:
         _show(audit)
     if report is not None:
-        write_visits_report(report, audit)
+        write_report(report, audit, title="wpir audit of visits")
         say(f"wrote {report}")
 
 
@@ -126,6 +125,6 @@ def _show(audit: "VisitAudit") -> None:
     )
     show()
     if audit.comparison:
-        show_table(OUTCOME_HEADER, outcome_rows(audit.comparison, human_bytes))
+        show_table(OUTCOME_HEADER, outcome_rows(audit.comparison))
         show()
     show_sentences(audit.findings)
