@@ -179,8 +179,8 @@ class Edition:
             self._destination.swap_root(encoded)
         else:
             self._destination.sync()
-        # Where no lock keeps other writers out, only the one whose root went in may sweep.
-        if swapped or self._destination.has_one_writer:
+        # Where no lock keeps other writers out, a sweep could delete what another has just put.
+        if swapped or self._destination.has_one_writer or self.options.purge:
             self._destination.delete(map(object_path, self._there - self._live.keys() - kept))
         self._plain.finish()
         self._warn(wanted, len(kept))

@@ -314,3 +314,14 @@ def test_a_bucket_gets_the_root_last_and_the_right_headers(site, stand_in):
     assert seen[-1][:2] == ("store/v1/info", "no-cache")
     assert all(("immutable" in cache) == key.endswith(".bin") for key, cache, _ in seen)
     assert all(("html" in kind) == key.endswith(".html") for key, _, kind in seen)
+
+
+def test_a_purge_that_a_bucket_refused_is_finished_by_the_next(site, stand_in):
+    publish(site, stand_in.location, cover=4)
+    count = len(stand_in.objects)
+    stand_in.fail(r"^DELETE .*\.bin", [lambda call: call.refuse(403, "AccessDenied")] * 3)
+    with pytest.raises(StoreError):
+        publish(write_files(site, pages(1, 5, "new")), stand_in.location, purge=True)
+    assert len(stand_in.objects) > count
+    publish(site, stand_in.location, purge=True)
+    assert len(stand_in.objects) == count
