@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from tests.support.hostile import Hangup
 from tests.support.hosts import HostileHost, nginx_host, python_host
 from tests.support.published import Opened, object_path, pages, publish, tree, warnings_of
 from tests.support.servers import write_files
@@ -97,7 +98,8 @@ def endless(turn, chunk=bytes(1 << 16), head=b"", **headers):
     turn.send(head, content_length=None, **headers)
     for _ in range(2000):
         turn.connection.sendall(chunk)
-    raise AssertionError("the publisher read on and on")
+    turn.server.was_read_to_the_end = True
+    raise Hangup
 
 
 @pytest.mark.parametrize(
@@ -121,6 +123,7 @@ def test_without_the_true_index_and_memory_nothing_is_published(site, host, out,
         with pytest.raises(DamagedStoreError):
             publish(site, out, previous=host.url, sign=key)
         assert not out.exists()
+        assert not hasattr(host, "was_read_to_the_end")
 
 
 def test_a_busy_host_is_asked_again_and_a_redirect_is_not_followed(site, host, out, key):
