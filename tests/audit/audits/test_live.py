@@ -66,9 +66,11 @@ def test_every_scheme_is_consistent(seeded, live, flags, demand):
 def test_a_fault_in_the_real_sampler_is_caught(seeded, live, monkeypatch):
     subset = _sampler.subset
     monkeypatch.setattr(_sampler, "subset", lambda size, count: subset(size // 2, count))
-    ran = wpir("audit", "live", live[0], "--log", live[1], "--cover", 8, "--queries", 400)
+    flags = "--cover", 8, "--queries", 400, "--seed", 5
+    ran = wpir("audit", "live", live[0], "--log", live[1], *flags)
     assert ran.status == 3
-    assert "The wanted file" in ran.shown
+    assert "to 100% of the way through the catalog" in ran.shown
+    assert "Not checked:\n- Files wanted too rarely" in ran.shown
 
 
 def test_other_clients_and_the_users_ledger_stay_out_of_it(seeded, live):

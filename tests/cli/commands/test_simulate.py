@@ -40,9 +40,12 @@ def test_each_target_meets_the_capacity_in_the_order_given(metric, download):
 
 
 def test_with_no_target_it_sweeps_the_curve(tmp_path):
-    ran = wpir("simulate", "--files", 64, "--queries", 100, "--report", tmp_path / "r.html")
+    ran = wpir(
+        "simulate", "--files", 64, "--queries", 100, "--seed", 1, "--report", tmp_path / "r.html"
+    )
     rows = [line.split() for line in ran.shown.splitlines()[4:11]]
     assert [(row[0], row[7]) for row in rows] == [(f"{b}.000", f"{64 >> b}.000") for b in range(7)]
+    assert "Not checked:" in ran.shown
     assert (tmp_path / "r.html").read_text().count("<section") == 7
 
 
