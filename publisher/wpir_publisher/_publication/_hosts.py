@@ -26,7 +26,7 @@ def is_for_hosts(name: str) -> bool:
 
 def own_files() -> dict[str, bytes]:
     reader = (files(__package__) / "reader" / name for name in _READER)
-    shipped = {file.name: file.read_bytes() for file in reader if file.is_file()}
+    shipped = {file.name: file.read_bytes() for file in reader}
     return {".nojekyll": b"", "_headers": _HEADERS.encode(), **shipped}
 
 

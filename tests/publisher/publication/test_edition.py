@@ -4,10 +4,12 @@ import os
 import shutil
 import threading
 import time
+from pathlib import Path
 from unittest import mock
 
 import pytest
 
+import wpir_publisher
 from tests.support.published import Opened, object_path, pages, publish, tree, warnings_of
 from tests.support.servers import write_files
 from wpir_protocol import UsageError
@@ -94,7 +96,8 @@ def test_files_for_hosts_follow_the_source(site, out):
     assert publish(site, out).left_out == (".env",)
     assert tree(out).items() >= (copied | {".nojekyll": b"", ".git/HEAD": b"ref"}).items()
     assert b"immutable" in tree(out)["_headers"]
-    assert tree(out).get("index.html") != b"home"
+    reader = Path(wpir_publisher.__file__).parent / "_publication" / "reader"
+    assert all(tree(out)[name] == tree(reader)[name] for name in ("index.html", "404.html"))
     shutil.rmtree(site / ".well-known")
     publish(write_files(site, {"CNAME": b"y.org"}), out)
     assert ((out / "CNAME").read_bytes(), (out / ".well-known").exists()) == (b"y.org", False)
