@@ -34,10 +34,6 @@ function create(tag: string, space = HTML, ...children: (Node | string)[]): Elem
   return element;
 }
 
-/** Without it, a browser takes `url(#part)` for the reader's own address, and asks the host. */
-const noBase = () => Object.assign(create("base"), { href: "about:blank" });
-inert.head.append(noBase());
-
 /** A form's fields hide its members of the same name. */
 const own = <Name extends keyof Element>(element: Element, name: Name) =>
   Reflect.get(Element.prototype, name, element);
@@ -100,7 +96,7 @@ class Copier {
     scheme.setAttribute("name", "color-scheme");
     scheme.setAttribute("content", attribute("meta[name=color-scheme i]", "content") || "normal");
     const quirks = source.compatMode === "BackCompat" ? QUIRKS : "";
-    (page.querySelector("head") ?? page).prepend(noBase(), scheme, create("style", HTML, quirks));
+    (page.querySelector("head") ?? page).prepend(scheme, create("style", HTML, quirks));
     const moved = REFRESH.exec(attribute("meta[http-equiv=refresh i]", "content"))?.[1];
     return {
       root: page,

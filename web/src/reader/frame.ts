@@ -21,5 +21,13 @@ export function newFrame(frame: HTMLIFrameElement): HTMLIFrameElement {
 }
 
 export function fill(frame: HTMLIFrameElement, root: Element): void {
-  frame.contentDocument?.documentElement.replaceWith(root);
+  const page = frame.contentDocument;
+  if (!page) return;
+  // Without it, a browser takes `url(#part)` for the reader's own address, and asks the host. It
+  // resolves some as their nodes enter the document, so the base must be there before them.
+  const base = Object.assign(page.createElement("base"), { href: "about:blank" });
+  page.documentElement.prepend(base);
+  page.adoptNode(root);
+  (root.querySelector("head") ?? root).prepend(base);
+  page.documentElement.replaceWith(root);
 }

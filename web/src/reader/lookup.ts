@@ -116,8 +116,10 @@ export function showLookup(
   };
   form.onsubmit = (event) => {
     event.preventDefault();
-    // As `sha1sum` and its like print a hash.
-    const pasted = /^([\da-f]{32,}) [ *]-\s*$/i.exec(input.value)?.[1];
+    // As `sha1sum` and `openssl` print a hash.
+    const pasted = /^(?:\S*\(stdin\)= |(?=\w+ [ *]-))([\da-f]{32,})(?: [ *]-)?\s*$/i.exec(
+      input.value,
+    )?.[1];
     const key = pasted ?? (digits ? input.value.trim() : input.value);
     if (table.cannotHold(key)) refuse(input.value);
     else void lookUp(key);
