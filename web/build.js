@@ -15,35 +15,40 @@ const SOURCE = new URL("src/reader/", import.meta.url);
 const SHIPPED = new URL("../publisher/wpir_publisher/_publication/reader/", import.meta.url);
 const MOST_GZIPPED_BYTES = 25_000;
 
-/** Methods and fields of ours that are neither stored nor known to the browser. */
-const OWN_NAMES =
-  /^(admit\w+|atHand|addresses|bandOf|bytesOf|cannotHold|coverOf|decode(Bundle|Titles)|edition|fields|fileAt|folder|hashes|isNarrow|isOpen|isOwn|lacking|layout|ledger|levelIn|members|movedTo|recordFetch|runCount|runOf|saveAs|session|shelf|standsAlone|urlOf)$/;
+/** Members of ours that are neither stored nor looked up by a string, and so may be shortened. */
+const OWN_NAMES = `addresses admitIndex admitRoot atHand bandOf bytesOf cannotHold coverOf decodeBundle
+  decodeTitles edition fields fileAt folder hashes isNarrow isOpen isOwn lacking layout ledger
+  levelIn members movedTo recordFetch runCount runOf saveAs session shelf standsAlone urlOf`;
 
-/** The reader has words of its own for each kind of error, so those for programmers stay out. */
-const withoutMessages = {
-  name: "without-messages",
-  setup({ onLoad }) {
-    onLoad({ filter: /client.\w+\.ts$/ }, ({ path }) => {
-      let contents = readFileSync(path, "utf8");
-      const cuts = [];
-      (function visit(node) {
-        const called = node.expression?.getText();
-        const message =
-          called === "check"
-            ? node.arguments?.[1]
-            : /^(\w+Error|super)$/.test(called) && node.arguments?.[0];
-        if (message) cuts.unshift(message);
-        else ts.forEachChild(node, visit);
-      })(ts.createSourceFile(path, contents, ts.ScriptTarget.Latest, true));
-      for (const { pos, end } of path.endsWith("wire.ts") ? [] : cuts) {
-        contents = `${contents.slice(0, pos)}""${contents.slice(end)}`;
-      }
-      return { contents, loader: "ts" };
-    });
-  },
-};
+/** The message of an error, or the line that names its class. */
+function wordsForProgrammers(node) {
+  if (ts.isPropertyDeclaration(node) && node.name.getText() === "name") return [node, ""];
+  const called = node.arguments && node.expression.getText();
+  const message = /^(check|super|\w+Error)$/.test(called) && node.arguments.at(-1);
+  return message && /["`]/.test(message.getText()) && [message, '""'];
+}
+
+/**
+ * The reader has words of its own for each kind of error, and must stay small. Only the messages
+ * of wire.ts stay in it, since they tell a publisher which file the host failed on.
+ */
+function withoutMessages({ path }) {
+  let contents = readFileSync(path, "utf8");
+  const cuts = [];
+  const visit = (node) => {
+    const cut = wordsForProgrammers(node);
+    if (cut) cuts.unshift(cut);
+    else ts.forEachChild(node, visit);
+  };
+  if (!path.endsWith("wire.ts")) visit(ts.createSourceFile(path, contents, "ES2022", true));
+  for (const [{ pos, end }, rest] of cuts) {
+    contents = contents.slice(0, pos) + rest + contents.slice(end);
+  }
+  return { contents, loader: "ts" };
+}
 
 async function compile(name) {
+  const setup = ({ onLoad }) => onLoad({ filter: /client.\w+\.ts$/ }, withoutMessages);
   const { outputFiles } = await esbuild.build({
     entryPoints: [fileURLToPath(new URL(name, SOURCE))],
     bundle: true,
@@ -52,19 +57,13 @@ async function compile(name) {
     format: "esm",
     target: "es2022",
     charset: "utf8",
-    mangleProps: OWN_NAMES,
-    plugins: [withoutMessages],
+    mangleProps: new RegExp(`^(${OWN_NAMES.replace(/\s+/g, "|")})$`),
+    plugins: [{ name: "without-messages", setup }],
     tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
   });
   const { text } = outputFiles[0];
   if (name.endsWith(".css")) return text.trim();
-  return (
-    await minify(text, {
-      ecma: 2022,
-      module: true,
-      compress: { passes: 4, keep_fargs: false, unsafe_arrows: true, pure_getters: true },
-    })
-  ).code;
+  return (await minify(text, { ecma: 2022, module: true, compress: { passes: 4 } })).code;
 }
 
 async function build(name) {

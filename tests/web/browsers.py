@@ -43,13 +43,13 @@ _FIREFOX_PREFERENCES = {
 }
 
 
-def start(name, downloads, scripts=True):
+def start(name, downloads):
     os.environ.update(SE_OFFLINE="true", SE_AVOID_STATS="true")
     if name == "firefox":
         options = webdriver.FirefoxOptions()
         options.binary_location = program("firefox-esr")
         options.add_argument("--headless")
-        own = {"browser.download.dir": str(downloads), "javascript.enabled": scripts}
+        own = {"browser.download.dir": str(downloads)}
         for preference, value in (_FIREFOX_PREFERENCES | own).items():
             options.set_preference(preference, value)
         driver = webdriver.Firefox(options, webdriver.FirefoxService(program("geckodriver")))
@@ -61,7 +61,6 @@ def start(name, downloads, scripts=True):
         preferences = {
             "download.default_directory": str(downloads),
             "net.network_prediction_options": 0,
-            "profile.default_content_setting_values.javascript": 1 if scripts else 2,
         }
         options.add_experimental_option("prefs", preferences)
         driver = webdriver.Chrome(options, webdriver.ChromeService(program("chromedriver")))
@@ -119,7 +118,7 @@ class Reader:
 
     @property
     def title(self):
-        return self.driver.title
+        return self.js("return document.title")
 
     @property
     def fragment(self):
