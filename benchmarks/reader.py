@@ -85,7 +85,7 @@ def compare(site: Path, name: str, count: int, screenshots: Path | None) -> int:
         pages = pages_of(publication, len(publication.bundle_of))
         marks = (b"<object", b'src="../_images')
         pages.sort(key=lambda page: not any(m in (source / page).read_bytes() for m in marks))
-        different = images = 0
+        different = images = drift = 0
         for number, page in enumerate(pages[:count]):
             seen = []
             for way, read, where in (
@@ -97,11 +97,14 @@ def compare(site: Path, name: str, count: int, screenshots: Path | None) -> int:
                     label = f"{site.parent.name}-{Path(page).stem}-{name}-{way}.png"
                     reader.driver.save_screenshot(screenshots / label)
             images += len(seen[0]["images"])
+            heights = [each.pop("height") for each in seen]
+            drift = max(drift, abs(heights[1] / heights[0] - 1))
             if faults := [part for part in seen[0] if seen[0][part] != seen[1][part]]:
                 different += 1
                 print(f"  {page} differs in its {' and '.join(faults)}")
         print(
-            f"{site} in {name}: {different} of {len(pages[:count])} pages differ; {images} images"
+            f"{site} in {name}: {different} of {len(pages[:count])} pages differ; {images} images; "
+            f"heights within {drift:.1%}"
         )
         return different
 

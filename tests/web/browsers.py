@@ -89,9 +89,11 @@ class Reader:
 
     def open(self, url):
         """As a new visit, also where only the fragment differs."""
-        if self.driver.current_url.partition("#")[0] == url.partition("#")[0]:
-            self.driver.get("about:blank")
-        self.driver.get(url)
+        if self.js("return location.href").partition("#")[0] == url.partition("#")[0]:
+            self.js("history.pushState(null, '', arguments[0])", url)
+            self.driver.refresh()
+        else:
+            self.driver.get(url)
         return self.settle()
 
     def go(self, fragment):
@@ -102,7 +104,7 @@ class Reader:
         def is_at_rest():
             try:
                 return self.js(
-                    """return new Promise((resolve) => setTimeout(() => resolve(!!frame &&
+                    """return new Promise((resolve) => setTimeout(() => resolve(!!frame && 
                         document.title != "Loading…" && !document.querySelector("[aria-busy=true]")
                     ), 10))"""
                 )

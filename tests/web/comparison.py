@@ -4,7 +4,8 @@ from tests.web.browsers import until
 
 # The original is framed too, at the size of the reader's frame, which is how its scripts are off.
 _FRAMING = """<!doctype html><body style="margin:0;overflow:hidden"><main><iframe src="{}"
-    sandbox="allow-same-origin" style="border:0;width:100vw;height:calc(100vh - 37px);margin-top:37px"
+    sandbox="allow-same-origin"
+    style="border:0;width:100vw;height:calc(100vh - 37px);margin-top:37px"
 """
 _SEEN = """
 const figures = [...page.querySelectorAll("img, object")];
