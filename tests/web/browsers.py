@@ -43,6 +43,11 @@ _FIREFOX_PREFERENCES = {
 }
 
 
+_AT_REST = """return new Promise((resolve) => setTimeout(() => resolve(
+    !!frame && document.title != "Loading…" && !document.querySelector("[aria-busy=true]")
+), 10))"""
+
+
 def start(name, downloads):
     os.environ.update(SE_OFFLINE="true", SE_AVOID_STATS="true")
     if name == "firefox":
@@ -103,11 +108,7 @@ class Reader:
     def settle(self):
         def is_at_rest():
             try:
-                return self.js(
-                    """return new Promise((resolve) => setTimeout(() => resolve(!!frame && 
-                        document.title != "Loading…" && !document.querySelector("[aria-busy=true]")
-                    ), 10))"""
-                )
+                return self.js(_AT_REST)
             except JavascriptException:
                 return False  # the document went away meanwhile
 
@@ -142,9 +143,12 @@ class Reader:
     def press(self, label):
         """One of the reader's own buttons or links."""
         path = f'//*[self::button or self::a or self::label][contains(., "{label}")]'
-        until(lambda: [e for e in self.driver.find_elements(By.XPATH, path) if e.is_displayed()])[
-            0
-        ].click()
+
+        def shown():
+            found = self.driver.find_elements(By.XPATH, path)
+            return next((element for element in found if element.is_displayed()), None)
+
+        until(shown).click()
         return self.settle()
 
     def point_at(self, selector):

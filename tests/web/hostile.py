@@ -111,6 +111,8 @@ _BODY = f"""
 <math><mtext><table><mglyph><style><!--</style>
 <img title="--&gt;&lt;img src=@mutation@&gt;"></table></math>
 <input autofocus onfocus="{_RUN.format("onfocus")}"><script>{_RUN.format("inline")}</script>
+<p data-a="url(@attr@)" style="background: attr(data-a type(<image>))">a
+<p data-a="@attr-string@" style="background: image-set(attr(data-a) 1x)">a
 <p id=font>a<p id=property>a<p id=keyframes>a<p id=nested>a<p id=unclosed>a
 """
 

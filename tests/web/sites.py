@@ -93,6 +93,7 @@ FILES = {
     "guide/rich.html": page(
         "Rich",
         """<h1>Rich</h1><p id="imported">a</p><p id="layered">b</p><p id="font">c</p>
+        <a id="in" href="/">in</a><a id="out" href="https://other.example/">out</a>
         <p id="url">d</p><p id="escaped">e</p><p id="set">f</p>
         <p id="inline" style="background:url(../img/14.png)">g</p>
         <img id="src" src="../img/15.png">
@@ -129,6 +130,7 @@ FILES = {
         #font { font-family: Own } #url { background: URL( ../img/11.png ) }
         #escaped { background: \75rl(../img/\31 2.png) }
         #set { background: image-set("../img/13.png" 1x) } my-card { color: rgb(7, 8, 9) }
+        a[href^="http"] { color: rgb(9, 9, 9) }
         #font::after { content: "url(not.png) :target" }""",
     "css/parts/first.css": '@import "../site.css"; #imported { color: rgb(1, 2, 3) }',
     "css/parts/layer.css": "#layered { color: rgb(4, 5, 6) } #imported { color: red }",

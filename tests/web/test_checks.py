@@ -1,6 +1,5 @@
 """The reader checks what the Python client checks, and says plainly when it stops."""
 
-import shutil
 from urllib.parse import urlencode
 
 import pytest
@@ -135,8 +134,11 @@ def test_on_plain_http_it_says_so_and_stops(reader, host):
     assert host.paths == [""]
 
 
-def test_a_saved_copy_reads_a_publication_elsewhere(reader, site, host, tmp_path):
-    copy = shutil.copy(site.folder / "index.html", tmp_path / "reader.html").as_uri()
+def test_a_saved_copy_reads_a_publication_elsewhere(reader, host, tmp_path):
+    reader.open(host.url).press("Hidden among").own("summary").click()
+    (tmp_path / "reader.html").write_bytes(reader.press("save this one").download("reader.html"))
+    copy = (tmp_path / "reader.html").as_uri()
+    host.log.clear()
     reader.open(copy).own("[name=url]").send_keys(host.url + "#guide/long.html", Keys.ENTER)
     assert "CORS" in reader.wait_for_title("The site cannot be reached").text
     host.headers["Access-Control-Allow-Origin"] = "*"

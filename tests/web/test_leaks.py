@@ -168,7 +168,11 @@ def plain_mates(site):
 def test_no_way_of_opening_a_page_sends_its_name(reader, site, host):
     reader.open(host.url + "#guide/links.html")
     reader.driver.refresh()
-    reader.settle().js("location.reload(true)")
+    if reader.settle().name == "chromium":
+        reader.driver.execute_cdp_cmd("Page.reload", {"ignoreCache": True})
+    else:
+        reader.js("setTimeout(() => location.reload(true))")
+    until(lambda: host.paths.count("v1/info") == 3)
     reader.wait_for_title("Links").click("#l0", MouseButton.MIDDLE).switch_to_new_tab()
     reader.wait_for_title("Topic 1").reset()
     reader.follow("#save").download("mine.txt")

@@ -42,6 +42,7 @@ def test_styles_fonts_and_images_appear(reader, host):
     reader.open(host.url + "#guide/rich.html")
     colors = [style(reader, one, "color") for one in ("#imported", "#layered", "#custom", "h1")]
     assert colors == ["rgb(1, 2, 3)", "rgb(4, 5, 6)", "rgb(7, 8, 9)", "rgb(0, 0, 0)"]
+    assert style(reader, "#in", "color") != style(reader, "#out", "color") == "rgb(9, 9, 9)"
     assert style(reader, "#font", "content", "::after") == '"url(not.png) :target"'
     backgrounds = ["#url", "#escaped", "#set", "#inline"]
     assert [background_width(reader, one) for one in backgrounds] == [11, 12, 13, 14]

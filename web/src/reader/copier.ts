@@ -5,7 +5,7 @@
 
 import { parseUrl } from "../client/wire.js";
 import { DROPPED_WHOLE, HTML, isAllowedAttribute, isAllowedTag, SVG } from "./allowed.js";
-import { conditional, rewriteCss } from "./css.js";
+import { conditional, rewriteCss, WRITTEN } from "./css.js";
 import { decodeText, isDrawing, isPage, parseMarkup, select, startOf, typeOf } from "./formats.js";
 import { fill, newFrame } from "./frame.js";
 import { dataUrl, type Loaded, type Loads } from "./loads.js";
@@ -242,6 +242,7 @@ class Copier {
     const isSvg = space === SVG;
     for (const { name, localName, value } of own(source, "attributes")) {
       let kept;
+      if (name === "href" || name === "src") copy.setAttribute(WRITTEN + name, value);
       if (isAllowedAttribute(space, tag, name)) {
         // In SVG most attributes are CSS, and so may hold `url()`.
         kept = isSvg && value.includes("(") && !name.includes("aria-") ? this.#css(value) : value;

@@ -3,6 +3,9 @@
 /** Stands in for `:target`, since the frame's own address has no fragment. */
 export const TARGET = "data-wpir-target";
 
+/** Before `href` and `src`: the address as it was written, which selectors expect to find. */
+export const WRITTEN = "data-wpir-";
+
 /** Loads nothing, and is no image or font. */
 const NOTHING = "data:,";
 
@@ -83,6 +86,8 @@ export function rewriteCss(source: string, loader: Loader): string {
       endRule();
       rule = { imports: name === "@import", rest: "" };
       continue;
+    } else if (/^(href|src)$/.test(name) && /(\[|attr\()\s*$/.test(done.slice(-9))) {
+      token = WRITTEN + name;
     } else if (name === ":target") {
       token = `[${TARGET}]`;
     } else if (rule && (token === ";" || token === "{" || token === "}")) {

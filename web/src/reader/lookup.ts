@@ -94,12 +94,9 @@ export function showLookup(
       !!digest &&
         keys.ignore_case &&
         p(
+          `If the publisher used ${digest}, this device can work out the hash. `,
+          h("br"),
           button(`Look up its ${digest} hash`, () => hashAndLookUp(digest), "main"),
-          h(
-            "small",
-            {},
-            ` Right only if the publisher used ${digest}. It is worked out on this device.`,
-          ),
         ),
     );
   }
@@ -126,9 +123,7 @@ export function showLookup(
   };
   say(
     "Look something up",
-    p(
-      `${session.edition.root.name} is a list of ${counted(rows, "row")}. What you type stays on this device.`,
-    ),
+    p(`This list has ${counted(rows, "row")}. What you type stays on this device.`),
     form,
     result,
   );
