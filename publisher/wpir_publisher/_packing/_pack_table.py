@@ -37,6 +37,9 @@ def pack_table(
             options = options._replace(ignore_case=earlier.ignore_case)
     with sort_table(source, options, lambda t: buckets or _sensible(t), True, progress) as table:
         rule = table.rule
+        if earlier and earlier.digits is None:
+            # So that an older store's unchanged table keeps its catalog.
+            rule = replace(rule, digits=None)
         contents = ([b"\xff".join([b"", *rows])] for rows in table.buckets())
         files = zip(rule.bucket_names(), contents, strict=True)
         packed = add_snapshot(store, files, keys=rule, keep=keep)

@@ -7,10 +7,10 @@ import pytest
 
 from tests.support.command import wpir, wpir_process
 from tests.support.tables import canonical, digest, hash_of
-from wpir_protocol import UsageError
+from wpir_protocol import KeyRule, UsageError
 from wpir_publisher import pack
 from wpir_publisher._rows import _loading, _sorting
-from wpir_publisher._store import current_catalog
+from wpir_publisher._store import add_snapshot, current_catalog
 from wpir_publisher._tables import _text_files
 
 # Equal under NFC or case folding, or not, in ways that lower() gets wrong.
@@ -81,8 +81,10 @@ def test_a_file_standard_input_and_rows_give_one_catalog(tmp_path):
 
 def test_a_store_of_digests_that_compares_exactly_goes_on_so(tmp_path):
     rows = [{"k": digest(1).upper()}]
-    first = pack(rows, tmp_path, key="k", ignore_case=False)
-    assert pack(rows, tmp_path, key="k").catalog == first.catalog
+    [content] = by_the_protocol([("", rows[0]["k"])], 1, False)
+    rule = KeyRule(1, ("k",), "k")
+    add_snapshot(tmp_path, [("bucket-00000000", [content[:-1]])], keys=rule)
+    assert not pack(rows, tmp_path, key="k").changed
 
 
 @pytest.mark.parametrize(
