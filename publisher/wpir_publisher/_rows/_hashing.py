@@ -102,7 +102,7 @@ class Hasher:
         found = cursor.execute(self._query(chunk)).fetchnumpy()
         if found["count"].sum() != chunk.rows:
             raise WpirError(f"DuckDB did not read every row of {self.reader.name}")
-        rows = [with_marks(bytes(text)) for text in found["rows"]]
+        rows = [with_marks(text) for text in found["rows"]]
         self._parts.add(found["part"].tolist(), list(found["places"]), rows)
         lengths = int(found["shortest"].min()), int(found["longest"].max())
         self._seen.append(_Seen(chunk, int(found["digests"].sum()), *lengths))
@@ -131,7 +131,7 @@ class Hasher:
                     AS hash
                 FROM forms)
             SELECT {PART_SQL} AS part, list({PLACE_SQL}) AS places,
-                encode(string_agg(concat({row}), chr(10)) || chr(10)) AS rows, count(*) AS count,
+                encode(string_agg(concat({row}, chr(10)), '')) AS rows, count(*) AS count,
                 count(nullif(digits, 0)) AS digests, min(digits) AS shortest, max(digits) AS longest
             FROM hashes GROUP BY part ORDER BY part"""
 

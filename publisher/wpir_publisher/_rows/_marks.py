@@ -6,7 +6,7 @@ CELL, ABSENT, ESCAPE = "\x1f", "\x1e", "\x1b"
 # The escape's own goes first when escaping, and last when undoing it.
 _LETTERS = {ESCAPE: "e", "\n": "n", "\r": "r", "\0": "0", "\x1c": "f", ABSENT: "a", CELL: "c"}
 _TO_ESCAPED = str.maketrans({char: ESCAPE + letter for char, letter in _LETTERS.items()})
-_TO_MARKS = bytes.maketrans(f"\n{CELL}{ABSENT}".encode(), b"\xff\xfe\xfd")
+_MARKS = {b"\n": b"\xff", CELL.encode(): b"\xfe", ABSENT.encode(): b"\xfd"}
 
 
 def escaped(cell: str) -> str:
@@ -20,7 +20,10 @@ def unescaped(text: bytes) -> bytes:
 
 
 def with_marks(lines: bytes) -> bytes:
-    return unescaped(lines.translate(_TO_MARKS))
+    # Quicker than `translate`, which handles every byte.
+    for char, mark in _MARKS.items():
+        lines = lines.replace(char, mark)
+    return unescaped(lines)
 
 
 def escaped_sql(text: str) -> str:

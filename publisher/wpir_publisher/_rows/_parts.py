@@ -62,7 +62,7 @@ class Parts:
             buckets = _buckets(part, places[order], count)
             start = 0
             for end in buckets.searchsorted(np.arange(bucket, buckets[-1]), "right").tolist():
-                yield held + rows[start:end]
+                yield held + rows[start:end] if held else rows[start:end]
                 held, start = [], end
             bucket, held = int(buckets[-1]), held + rows[start:]
         yield held
@@ -97,11 +97,11 @@ class Parts:
                     return line
         return None
 
-    def _pieces(self, part: int) -> Iterator[tuple[Places, bytes]]:
+    def _pieces(self, part: int) -> Iterator[tuple[Places, memoryview]]:
         for starts in self._starts:
             start, middle, end = starts[2 * part : 2 * part + 3].tolist()
             if start < end:
-                data = os.pread(self._file.fileno(), end - start, start)
+                data = memoryview(os.pread(self._file.fileno(), end - start, start))
                 yield np.frombuffer(data, np.uint64, (middle - start) // 8), data[middle - start :]
 
 
@@ -109,5 +109,5 @@ def _buckets(part: int, places: Places, count: int) -> NDArray[np.int64]:
     return ((part << _REST_BITS) + (places >> _LINE_BITS).astype(np.int64)) * count >> 32
 
 
-def _lengths(rows: bytes) -> NDArray[np.intp]:
+def _lengths(rows: memoryview) -> NDArray[np.intp]:
     return np.diff(np.flatnonzero(np.frombuffer(rows, np.uint8) == END[0]), prepend=-1)

@@ -25,6 +25,7 @@ from wpir_protocol import (
 from wpir_protocol._catalog import has_popularity, match_popularity
 from wpir_protocol._common import StrPath, decode_name, encode_name
 
+from ._behind import writing_behind
 from ._errors import DamagedStoreError, MissingObjectError, StoreError
 from ._manifest import Listing, Manifest, decode_manifest, encode_manifest, generation_of, new_stem
 from ._open import open_store
@@ -121,14 +122,15 @@ def _warn_of_lost_figures(store: Store, current: Listing) -> None:
 
 def _write_pack(files: Files, pack: IO[bytes]) -> tuple[list[bytes], list[int], bytes]:
     names, sizes, digests = [], [], bytearray()
-    for name, chunks in files:
-        digest, size = sha256(), 0
-        for chunk in chunks:
-            digest.update(chunk)
-            size += pack.write(chunk)
-        names.append(name if isinstance(name, bytes) else encode_name(name))
-        sizes.append(size)
-        digests += digest.digest()
+    with writing_behind(pack) as write:
+        for name, chunks in files:
+            digest, size = sha256(), 0
+            for chunk in chunks:
+                digest.update(chunk)
+                size += write(chunk)
+            names.append(name if isinstance(name, bytes) else encode_name(name))
+            sizes.append(size)
+            digests += digest.digest()
     if not names:
         raise UsageError("there is nothing to pack; a snapshot needs at least one file")
     return names, sizes, bytes(digests)

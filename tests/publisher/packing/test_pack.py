@@ -8,6 +8,7 @@ from hashlib import sha256
 
 import pytest
 
+from tests.support.command import wpir_process
 from tests.support.servers import write_files
 from tests.support.talk import contents, wpir
 from wpir_protocol import UsageError
@@ -202,3 +203,14 @@ def test_packing_loads_no_web_framework(source, store):
     loaded = subprocess.check_output([sys.executable, "-c", code, source, store], text=True).split()
     assert "wpir_server" in loaded
     assert not {"fastapi", "uvicorn", "obstore"} & set(loaded)
+
+
+def test_a_write_that_fails_on_the_second_thread_fails_the_pack(tmp_path):
+    (source := tmp_path / "source").mkdir()
+    (source / "a").write_bytes(bytes(4 << 20))
+    ran = wpir_process(
+        *("pack", source, tmp_path / "store"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20)),
+    )
+    assert (ran.status, "cannot write to" in ran.said) == (1, True)
+    assert not (tmp_path / "store").exists()
