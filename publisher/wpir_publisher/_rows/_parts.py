@@ -1,7 +1,7 @@
 """Rows on disk, in 1,024 parts by the first bits of their hash, each of which fits in memory.
 
-DuckDB cuts every chunk of a table so. Its own ORDER BY over the whole table takes twice the
-time, and several times the disk.
+DuckDB cuts every chunk of a table so. Holding the whole table in it for one ORDER BY makes a pack
+take over half as long again, and three times the memory.
 """
 
 import os
