@@ -37,7 +37,7 @@ def _running(command, port, log):
             assert host.poll() is None, log.read_text()
             yield f"http://127.0.0.1:{port}", paths
         finally:
-            host.terminate()
+            host.kill()  # a lone nginx can miss SIGTERM
 
 
 @contextmanager
