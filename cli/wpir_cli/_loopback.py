@@ -18,6 +18,7 @@ def serving(store: Path, log: Path | None = None) -> Iterator[str]:
     command += [] if log is None else ["--observe", str(log)]
     # The user's own token and limits are for their own server.
     environment = {name: text for name, text in os.environ.items() if not name.startswith("WPIR_")}
+    exempt = os.environ.get("no_proxy", "")
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
         try:
             said = ""
@@ -26,8 +27,9 @@ def serving(store: Path, log: Path | None = None) -> Iterator[str]:
                     break
             else:
                 raise WpirError(f"the server did not start: {said.strip()}")
-            os.environ["no_proxy"] = "*"  # a proxy cannot reach our loopback
+            os.environ["no_proxy"] = "127.0.0.1"  # a proxy cannot reach our loopback
             yield announced[1]
         finally:
+            os.environ["no_proxy"] = exempt  # empty counts as not set
             process.terminate()
             process.communicate()
