@@ -29,6 +29,8 @@ export const ruleOf = ({ table }: Root) =>
 export class Ledger {
   readonly #keeper: Keeper;
   readonly #prefix: string;
+  /** Each page needs them all, and a browser's storage is slow to ask. */
+  readonly #known = new Map<string, Fetched>();
 
   constructor(keeper: Keeper, folder: string) {
     this.#keeper = keeper;
@@ -103,11 +105,13 @@ export class Ledger {
   }
 
   async write(key: string, value: unknown): Promise<void> {
+    this.#known.delete(key);
     await this.#keeper.set(this.#prefix + key, utf8(JSON.stringify(value)));
   }
 
   /** All that is kept for the address, its bundles included. */
   async forget(): Promise<void> {
+    this.#known.clear();
     for (const key of await this.#keys("")) await this.#keeper.delete(this.#prefix + key);
   }
 
@@ -120,8 +124,10 @@ export class Ledger {
   async #fetches(): Promise<[string, Fetched][]> {
     const fetches: [string, Fetched][] = [];
     for (const key of await this.#keys("fetched ")) {
-      const fetched = await this.read<Fetched>(key);
-      if (fetched) fetches.push([key, fetched]);
+      const fetched = this.#known.get(key) ?? (await this.read<Fetched>(key));
+      if (!fetched) continue;
+      this.#known.set(key, fetched);
+      fetches.push([key, fetched]);
     }
     return fetches;
   }
