@@ -43,9 +43,10 @@ _FIREFOX_PREFERENCES = {
 }
 
 
-_AT_REST = """return new Promise((resolve) => setTimeout(() => resolve(
-    !!frame && document.title != "Loading…" && !document.querySelector("[aria-busy=true]")
-), 10))"""
+_AT_REST = """return !!frame && !document.documentElement.dataset.left &&
+    document.title != "Loading…" && !document.querySelector("[aria-busy=true]")"""
+# Firefox's driver sometimes returns from a navigation while the old document still answers.
+_LEAVE = "document.documentElement.setAttribute('data-left', 'yes'); return location.href"
 
 
 def start(name, downloads):
@@ -94,7 +95,7 @@ class Reader:
 
     def open(self, url):
         """As a new visit, also where only the fragment differs."""
-        if self.js("return location.href").partition("#")[0] == url.partition("#")[0]:
+        if self.js(_LEAVE).partition("#")[0] == url.partition("#")[0]:
             self.js("history.pushState(null, '', arguments[0])", url)
             self.driver.refresh()
         else:
@@ -107,6 +108,7 @@ class Reader:
 
     def settle(self):
         def is_at_rest():
+            time.sleep(0.01)
             try:
                 return self.js(_AT_REST)
             except JavascriptException:
