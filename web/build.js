@@ -48,7 +48,7 @@ function withoutMessages({ path }) {
 }
 
 async function compile(name) {
-  const setup = ({ onLoad }) => onLoad({ filter: /client.\w+\.ts$/ }, withoutMessages);
+  const setup = ({ onLoad }) => onLoad({ filter: /src.client.*\.ts$/ }, withoutMessages);
   const { outputFiles } = await esbuild.build({
     entryPoints: [fileURLToPath(new URL(name, SOURCE))],
     bundle: true,

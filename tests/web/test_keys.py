@@ -11,7 +11,7 @@ from wpir_protocol._catalog import canonical_key
 
 pytestmark = pytest.mark.xdist_group("node")
 
-KEYS = 'const keys = await import("./node_modules/wpir/dist/keys.js");'
+KEYS = 'const keys = await import("./node_modules/wpir/dist/format/keys.js");'
 # The rule follows Unicode 14, so a later Python is asked only about what Unicode 3.2 had.
 KNOWN = unicodedata if unicodedata.unidata_version == "14.0.0" else unicodedata.ucd_3_2_0
 CHARACTERS = [

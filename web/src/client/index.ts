@@ -1,12 +1,12 @@
 /** Read a wpir publication without telling its host which file or key is wanted. */
 
-import { filesOf } from "./bundle.js";
+import { filesOf } from "./format/bundle.js";
 import { UnknownFileError, UsageError } from "./errors.js";
-import { spellings } from "./names.js";
-import { checkTarget, levelFor, type Target } from "./runs.js";
+import { spellings } from "./format/names.js";
+import { checkTarget, levelFor, type Target } from "./format/runs.js";
 import { type Edition, Session, type SessionOptions } from "./session.js";
-import { type Entry, Site } from "./site.js";
-import { type Row, Table } from "./table.js";
+import { type Entry, Site } from "./format/site.js";
+import { type Row, Table } from "./format/table.js";
 
 export {
   KeyRuleError,

@@ -2,9 +2,9 @@
 
 import { sha256, utf8 } from "./bytes.js";
 import { KeyRuleError, RollbackError, WrongKeyError } from "./errors.js";
-import type { Root } from "./root.js";
+import type { Root } from "./format/root.js";
 import type { Keeper } from "./shelf.js";
-import type { Entry, Site } from "./site.js";
+import type { Entry, Site } from "./format/site.js";
 
 /** A run, as it was when it was fetched. */
 interface Fetched {

@@ -1,6 +1,6 @@
 /** Reading a publication, run by run. Nothing here is told which file or key is wanted. */
 
-import { type Bundle, decodeBundle, type Files, filesOf } from "./bundle.js";
+import { type Bundle, decodeBundle, type Files, filesOf } from "./format/bundle.js";
 import { type Bytes, checkFits, sum } from "./bytes.js";
 import {
   check,
@@ -12,13 +12,13 @@ import {
   VerificationError,
 } from "./errors.js";
 import { Ledger, ruleOf } from "./ledger.js";
-import { parseKey } from "./note.js";
-import { decodeRoot, type Root } from "./root.js";
+import { parseKey } from "./format/note.js";
+import { decodeRoot, type Root } from "./format/root.js";
 
-import type { Ref } from "./shapes.js";
+import type { Ref } from "./format/shapes.js";
 import { type Keeper, Shelf } from "./shelf.js";
-import { Site } from "./site.js";
-import { Table } from "./table.js";
+import { Site } from "./format/site.js";
+import { Table } from "./format/table.js";
 import { fetchObject, fetchRoot, folderUrl, MissingError, type Progress } from "./wire.js";
 
 export const KEEP_BYTES = 256 << 20;

@@ -2,7 +2,7 @@
 
 import { type Bytes, checkFits, readCapped, sha256 } from "./bytes.js";
 import { NetworkError, ServerError, UsageError, VerificationError, WpirError } from "./errors.js";
-import { MOST_ROOT_BYTES, ROOT } from "./root.js";
+import { MOST_ROOT_BYTES, ROOT } from "./format/root.js";
 
 const IDLE_MS = 30_000;
 /** A host that drips bytes is given up on, as one that is silent is. */

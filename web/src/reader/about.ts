@@ -1,10 +1,10 @@
 /** The explanation behind the bar, with hiding among more and forgetting. */
 
 import { KEEP_BYTES, type Session } from "../client/session.js";
-import { Site } from "../client/site.js";
-import { Table } from "../client/table.js";
+import { Site } from "../client/format/site.js";
+import { Table } from "../client/format/table.js";
 import { byId, counted, h, p, present, sized } from "./dom.js";
-import { isPage } from "./formats.js";
+import { isPage } from "./page/formats.js";
 
 /** Stands for the top level, which rises as a site grows. */
 const EVERYTHING = 99;

@@ -1,8 +1,8 @@
 /** Finding a page by its title or name, in the lists that every visit fetches. */
 
-import type { Site } from "../client/site.js";
+import type { Site } from "../client/format/site.js";
 import { byId, counted, h } from "./dom.js";
-import { isPage } from "./formats.js";
+import { isPage } from "./page/formats.js";
 import { linkTo } from "./route.js";
 
 const MOST_SHOWN = 40;

@@ -2,7 +2,7 @@
 
 import { hex, utf8 } from "../client/bytes.js";
 import type { Session } from "../client/session.js";
-import { type Row, Table } from "../client/table.js";
+import { type Row, Table } from "../client/format/table.js";
 import { rowsIn } from "./about.js";
 import { setStatus, whileBusy } from "./bar.js";
 import { button, type Child, counted, h, p, present } from "./dom.js";

@@ -1,10 +1,10 @@
 /** The reader: opens the publication, and follows the address from then on. */
 
 import { Session, type SessionOptions } from "../client/session.js";
-import { Table } from "../client/table.js";
+import { Table } from "../client/format/table.js";
 import { offerAbout } from "./about.js";
 import { showProgress, whileBusy } from "./bar.js";
-import { SAVE } from "./copier.js";
+import { SAVE } from "./page/copier.js";
 import { h, p } from "./dom.js";
 import { openFinder } from "./find.js";
 import { browserKeeper } from "./keeper.js";

@@ -1,6 +1,6 @@
 /** The fragment, `#name#place`, which is the only part of an address that names a page. */
 
-import { percentDecode } from "../client/names.js";
+import { percentDecode } from "../client/format/names.js";
 
 export interface Route {
   name: string;

@@ -1,10 +1,10 @@
 /** What lies under the bar: a page in its frame, or the reader's own words. */
 
-import { percentDecode } from "../client/names.js";
-import type { Page } from "./copier.js";
-import { TARGET } from "./css.js";
+import { percentDecode } from "../client/format/names.js";
+import type { Page } from "./page/copier.js";
+import { TARGET } from "./page/css.js";
 import { byId, type Child, h, present } from "./dom.js";
-import { fill, newFrame } from "./frame.js";
+import { fill, newFrame } from "./page/frame.js";
 
 export type Scroll = [left: number, top: number];
 

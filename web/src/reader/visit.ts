@@ -1,23 +1,23 @@
 /** A visit to a site: from the address to a band, and from its bundle to what is shown. */
 
-import { filesOf } from "../client/bundle.js";
+import { filesOf } from "../client/format/bundle.js";
 import type { Bytes } from "../client/bytes.js";
 import type { Edition, Session } from "../client/session.js";
-import { type Entry, Site } from "../client/site.js";
+import { type Entry, Site } from "../client/format/site.js";
 import { type Hiding, nounOf } from "./about.js";
 import { parseUrl } from "../client/wire.js";
-import { Addresses } from "./addresses.js";
+import { Addresses } from "./page/addresses.js";
 import { hiddenAmong, offerSaving, setStatus, whileBusy } from "./bar.js";
-import type { Page } from "./copier.js";
+import type { Page } from "./page/copier.js";
 import { button, counted, h, p, sized } from "./dom.js";
 import { offerFinding, openFinder } from "./find.js";
-import { isPage } from "./formats.js";
-import { Loads } from "./loads.js";
+import { isPage } from "./page/formats.js";
+import { Loads } from "./page/loads.js";
 import { linkTo, type Route, routeOf } from "./route.js";
 import { elementAt, moveTo, notify, say, showPage } from "./stage.js";
 import * as trail from "./trail.js";
 import { actions, goBack } from "./troubles.js";
-import { baseName, listing, save, viewOf } from "./views.js";
+import { baseName, listing, save, viewOf } from "./page/views.js";
 
 interface Wishes {
   /** The reader has seen the cover and the size, and wants the file. */

@@ -1,7 +1,7 @@
 /** The root: the one file of a publication that changes, and from which all else is reached. */
 
-import { type Bytes, sha256, utf8 } from "./bytes.js";
-import { check, ServerError } from "./errors.js";
+import { type Bytes, sha256, utf8 } from "../bytes.js";
+import { check, ServerError } from "../errors.js";
 import { hasSigned, parseKey } from "./note.js";
 import { decodeJson, list, matching, oneOf, orNull, record, ref, text, whole } from "./shapes.js";
 

@@ -3,13 +3,13 @@
  * parsed again, so it holds nothing but what is written here.
  */
 
-import { parseUrl } from "../client/wire.js";
+import { parseUrl } from "../../client/wire.js";
 import { DROPPED_WHOLE, HTML, isAllowedAttribute, isAllowedTag, SVG } from "./allowed.js";
 import { conditional, rewriteCss, WRITTEN } from "./css.js";
 import { decodeText, isDrawing, isPage, parseMarkup, select, startOf, typeOf } from "./formats.js";
 import { fill, newFrame } from "./frame.js";
 import { dataUrl, type Loaded, type Loads } from "./loads.js";
-import { HERE } from "./route.js";
+import { HERE } from "../route.js";
 
 /** Marks a link that had `download`, which would save the reader itself. */
 export const SAVE = "data-wpir-save";

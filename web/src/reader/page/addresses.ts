@@ -1,9 +1,9 @@
 /** From an address in a page to the file that it names, as `wpir publish` resolves it. */
 
-import { fileNames, percentDecode } from "../client/names.js";
-import type { Entry, Site } from "../client/site.js";
-import { parseUrl } from "../client/wire.js";
-import { encodeName, linkTo, routeOf } from "./route.js";
+import { fileNames, percentDecode } from "../../client/format/names.js";
+import type { Entry, Site } from "../../client/format/site.js";
+import { parseUrl } from "../../client/wire.js";
+import { encodeName, linkTo, routeOf } from "../route.js";
 
 /** Stands for the site's own origin where the publisher names none. */
 const NOWHERE = "https://site.invalid/";

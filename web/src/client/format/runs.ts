@@ -1,6 +1,6 @@
 /** Leaking less than the publisher's target, by fetching an aligned run of bands. */
 
-import { UsageError } from "./errors.js";
+import { UsageError } from "../errors.js";
 
 /** So that log2(3) bits allow three runs. */
 const SLACK = 1 + 1e-12;

@@ -1,8 +1,8 @@
 /** What a page loads, taken from the files at hand. A request for any of it would name the page. */
 
-import type { Bytes } from "../client/bytes.js";
-import type { Entry } from "../client/site.js";
-import { parseUrl } from "../client/wire.js";
+import type { Bytes } from "../../client/bytes.js";
+import type { Entry } from "../../client/format/site.js";
+import { parseUrl } from "../../client/wire.js";
 import type { Addresses } from "./addresses.js";
 import { OPAQUE, typeOf } from "./formats.js";
 

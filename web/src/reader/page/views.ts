@@ -1,12 +1,12 @@
 /** Pages for what is no page: text, images, sound, films and folders. */
 
-import type { Bytes } from "../client/bytes.js";
-import type { Site } from "../client/site.js";
+import type { Bytes } from "../../client/bytes.js";
+import type { Site } from "../../client/format/site.js";
 import { copyPage, imageUrl, type Page } from "./copier.js";
-import { type Child, counted, h, sized } from "./dom.js";
+import { type Child, counted, h, sized } from "../dom.js";
 import { decodeText, isDrawing, isPage, isText, startOf, typeOf } from "./formats.js";
 import { blobUrl, type Loaded, type Loads } from "./loads.js";
-import { linkTo } from "./route.js";
+import { linkTo } from "../route.js";
 
 const MOST_LISTED = 5000;
 /** More than this makes a browser crawl. */

@@ -1,8 +1,8 @@
 /** The index of a site: each name's band and size, and each band's bundle. */
 
 import { type Bundle, decodeBundle, filesOf } from "./bundle.js";
-import { type Bytes, gunzip, sum } from "./bytes.js";
-import { check } from "./errors.js";
+import { type Bytes, gunzip, sum } from "../bytes.js";
+import { check } from "../errors.js";
 import { checkNames } from "./names.js";
 import { type Layout, lowestLevel, runAt, runsIn } from "./runs.js";
 import {

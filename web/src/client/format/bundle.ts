@@ -1,7 +1,7 @@
 /** A bundle: one band's files, or a table's columns, behind a head that lists them. */
 
-import { type Bytes, gunzip, sum } from "./bytes.js";
-import { check } from "./errors.js";
+import { type Bytes, gunzip, sum } from "../bytes.js";
+import { check } from "../errors.js";
 import { checkNames } from "./names.js";
 import { decodeJson, list, orNull, record, text, whole } from "./shapes.js";
 

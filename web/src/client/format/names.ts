@@ -1,7 +1,7 @@
 /** Which names a publication may hold, and how a browser's way of giving one leads to it. */
 
-import { utf8 } from "./bytes.js";
-import { check, VerificationError } from "./errors.js";
+import { utf8 } from "../bytes.js";
+import { check, VerificationError } from "../errors.js";
 
 const MOST_NAME_BYTES = 4096;
 const UNSAFE = /\0|(^|\/)\.?(\/|$)|(^|[/\\])\.\.([/\\]|$)/;

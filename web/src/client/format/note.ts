@@ -1,7 +1,7 @@
 /** Keys and signatures in the form of C2SP's signed notes, with Ed25519. */
 
-import { type Bytes, fromBase64, hex, join, sha256, utf8 } from "./bytes.js";
-import { LocalError } from "./errors.js";
+import { type Bytes, fromBase64, hex, join, sha256, utf8 } from "../bytes.js";
+import { LocalError } from "../errors.js";
 
 const KEY = /^([!-*,-~]{1,200})\+([0-9a-f]{8})\+([A-Za-z0-9+/]{44})$/;
 const SIGNATURE = /^— (\S+) (\S*)$/;

@@ -1,7 +1,7 @@
 /** Strict JSON: a shape takes a value and gives it back with its type, or refuses it. */
 
-import { decodeUtf8 } from "./bytes.js";
-import { check, VerificationError } from "./errors.js";
+import { decodeUtf8 } from "../bytes.js";
+import { check, VerificationError } from "../errors.js";
 
 export type Shape<T> = (value: unknown, where: string) => T;
 

@@ -1,8 +1,8 @@
 /** A published table: a key's band is its bucket, and shards list the bands' hashes. */
 
 import { type Bundle, decodeBundle } from "./bundle.js";
-import { type Bytes, decodeUtf8, fromBase64, hex } from "./bytes.js";
-import { check } from "./errors.js";
+import { type Bytes, decodeUtf8, fromBase64, hex } from "../bytes.js";
+import { check } from "../errors.js";
 import { bucketOf, canonicalKey } from "./keys.js";
 import type { TableFields } from "./root.js";
 import { type Layout, lowestLevel, runAt, runsIn } from "./runs.js";

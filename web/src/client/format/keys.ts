@@ -1,6 +1,6 @@
 /** The rule from key to bucket, which gives the same as `wpir_protocol.KeyRule`. */
 
-import { sha256, utf8 } from "./bytes.js";
+import { sha256, utf8 } from "../bytes.js";
 
 /**
  * The rule follows Unicode 14. These later characters have a case or take part in composition,
