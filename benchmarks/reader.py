@@ -112,13 +112,14 @@ def compare(site: Path, name: str, count: int, screenshots: Path | None) -> int:
 def speed(site: Path, name: str, count: int) -> None:
     with published(site) as (_, publication), browser(name) as reader:
         pages, first = pages_of(publication, count), []
-        for page in ["", *pages[:5]]:
+        for page in ["", "", *pages[:20]]:
             with closing(Host(publication.folder)) as host:
                 host.pace, host.headers["Content-Encoding"] = Line(), "gzip"
                 reader.driver.get(f"{host.url}#{page}")
                 first.append(reader.js(_SHOWN + "return shown(0)"))
         # The first visit of all also pays for the browser's own start.
-        report(f"{name}: a first visit", first[1:])
+        print(f"{name}: a first visit to the home page: {first[1]:.0f} ms")
+        report(f"{name}: a first visit to any page", first[2:])
         with closing(Host(publication.folder)) as host:
             reader.open(host.url)
             for page in {publication.bundle_of[page]: page for page in pages}.values():
