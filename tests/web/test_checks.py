@@ -5,6 +5,7 @@ from urllib.parse import urlencode
 import pytest
 from selenium.webdriver import Keys
 
+from tests.support import handmade
 from tests.web import sites
 from tests.web.browsers import PLAIN_HOST, until
 from tests.web.hosts import Published, write
@@ -147,6 +148,17 @@ def test_a_saved_copy_reads_a_publication_elsewhere(reader, host, tmp_path):
     assert reader.follow("#on").title == "Topic 1"
     assert reader.driver.current_url.startswith(copy + "?url=")
     assert "" not in host.paths
+
+
+def test_a_saved_copy_takes_a_key_that_ends_in_a_plus_sign(reader, site, serve, tmp_path):
+    signer = handmade.Signer(38)
+    assert signer.public.endswith("+")
+    host = serve(handmade.site([{"a.html": b"<title>A</title>"}], signer=signer).write(tmp_path))
+    host.headers["Access-Control-Allow-Origin"] = "*"
+    home = serve()
+    home.instead["reader.html"] = (site.folder / "index.html").read_bytes()
+    address = f"{home.url}reader.html?url={host.url}&trust={signer.public}#a.html"
+    assert reader.open(address).title == "A"
 
 
 def test_a_saved_copy_holds_to_the_key_in_its_address(reader, publisher, serve, tmp_path):

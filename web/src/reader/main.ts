@@ -22,7 +22,7 @@ const isOnDisk = location.protocol === "file:";
 const isSavedCopy = isOnDisk || /(?<!\/index)\.html$/.test(location.pathname);
 const namedUrl = isSavedCopy ? query.get("url") : null;
 // An address turns a key's + into a space, and a key has no space.
-const namedKey = query.get("trust")?.trim().replace(/ /g, "+");
+const namedKey = query.get("trust")?.replace(/ /g, "+");
 
 let session: Session | undefined;
 let visit: Visit | undefined;
@@ -125,7 +125,9 @@ function askForAddress(): void {
   );
   form.onsubmit = (event) => {
     event.preventDefault();
-    const [url = "", trust = ""] = [...form.querySelectorAll("input")].map(({ value }) => value);
+    const [url = "", trust = ""] = [...form.querySelectorAll("input")].map(({ value }) =>
+      value.trim(),
+    );
     const [folder = "", ...fragment] = url.split("#");
     const search = new URLSearchParams({ url: folder, ...(trust && { trust }) }).toString();
     location.assign(["?" + search, ...fragment].join("#"));
