@@ -101,7 +101,16 @@ async def test_values_stay_text_through_both_clients_and_the_command(pack, tmp_p
 
 
 cells = st.text(st.characters(codec="utf-8") | st.sampled_from(',;\t"\r\n '), max_size=8)
+# A byte order mark at a line's start is what `cat` leaves of a second file, and is no text.
+cells = cells.filter(lambda cell: not re.search("(?<![^\r\n])\ufeff", cell))
 keys = st.sampled_from(["a", "A", "é", "e\u0301", " a"]) | cells.filter(str.strip)
+
+
+def test_files_joined_with_their_byte_order_marks_keep_every_key(shared_server):
+    with shared_server(
+        b"".join(f"{k}\n".encode("utf-8-sig") for k in "ab"), "key", "--format=list"
+    ) as client:
+        assert client.lookup_many(["a", "b"]) == [[{"key": "a"}], [{"key": "b"}]]
 
 
 @settings(max_examples=60, suppress_health_check=list(HealthCheck))

@@ -131,7 +131,9 @@ def test_a_repeat_runs_the_lines_of_another_members_first_read(scheme):
 
         def trace(frame, event, _):
             module = frame.f_globals.get("__name__", "")
-            if module.startswith(("wpir_client._ledger", "wpir_protocol._catalog")):
+            # The answer's check runs once for each chunk, and the network decides how many come.
+            is_ours = module.startswith(("wpir_client._ledger", "wpir_protocol._catalog"))
+            if is_ours and not module.endswith("._answer"):
                 lines[module, frame.f_lineno] += 1
                 return trace
             return None

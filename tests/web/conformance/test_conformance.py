@@ -8,7 +8,7 @@ from tests.client.publication.test_dishonest_hosts import ATTACKS
 from tests.support.handmade import pages, site
 from tests.support.hosts import HostileHost
 from tests.support.servers import write_files
-from tests.web.conformance.cases import CASES, NAME, PAGE, Read
+from tests.web.conformance.cases import CASES, NAME, PAGE, Read, lookup
 from tests.web.conformance.runners import python, running_javascript
 from wpir_publisher import keygen, publish
 
@@ -73,3 +73,11 @@ def test_a_site_that_wpir_publishes(clients, host, tmp_path):
     offered = published(source, tmp_path / "out", cover=8, sign=tmp_path / "key")
     reads = [Read(offered, data, name, trust) for name, data in files.items()]
     compare(clients, host, reads[::3] + reads[-2:], tmp_path)
+
+
+def test_a_table_that_wpir_publishes(clients, host, tmp_path):
+    rows = [{"word": f"Straße {n}", "n": str(n)} for n in range(300)]
+    offered = published(rows, tmp_path / "out", key="word", ignore_case=True, leakage=5)
+    reads = [lookup(offered, f"STRASSE {n}", [rows[n]]) for n in range(0, 300, 30)]
+    reads += [lookup(offered, "straẞe 7", [rows[7]]), lookup(offered, "Straße", [])]
+    compare(clients, host, reads, tmp_path)
