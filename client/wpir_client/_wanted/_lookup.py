@@ -1,7 +1,8 @@
 """Lookups by key: a thin layer over fetching buckets."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import compress, count, takewhile
+from itertools import accumulate, compress, count
 
 from wpir_protocol import Catalog, KeyRule, UsageError
 from wpir_protocol._catalog import CELL, canonical_key
@@ -65,7 +66,8 @@ def filter_rows(retrieval: Retrieval, keys: Sequence[str]) -> list[Rows]:
 
     rows_of = {key: [decoded(row) for row in rows] for key, rows in found.items()}
     # Kept until the end, so that it takes fresh memory as the wanted rows do.
-    _padding = [decoded(row) for row in takewhile(lambda _: budget > 0, spare)]
+    needed = bisect_left([0, *accumulate(map(_cost, spare))], budget)
+    _padding = [decoded(row) for row in spare[:needed]]
     doubts.warn(keys)
     return [rows_of[key] for key in canonical]
 
