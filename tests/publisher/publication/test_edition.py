@@ -326,5 +326,6 @@ def test_a_purge_that_a_bucket_refused_is_finished_by_the_next(site, stand_in):
     with pytest.raises(StoreError):
         publish(write_files(site, pages(1, 5, "new")), stand_in.location, purge=True)
     assert len(stand_in.objects) > count
+    stand_in.faults.clear()  # the purge stops at a refusal, and may not have met all three
     publish(site, stand_in.location, purge=True)
     assert len(stand_in.objects) == count
