@@ -24,7 +24,8 @@ class Read(NamedTuple):
 
 def read_table(source, key="key", **options):
     with sort_table(source, TableOptions(key, **options), lambda _: 1, False) as table:
-        [rows] = table.buckets()
+        [bucket] = table.buckets()
+    rows = bucket.split(b"\xff")[1:]
     pairs = (zip(table.rule.columns, row.split(b"\xfe"), strict=False) for row in rows)
     return Read(table.rule, [{c: v.decode() for c, v in row if v != b"\xfd"} for row in pairs])
 

@@ -11,7 +11,6 @@ from wpir_protocol._common import StrPath
 from .._rows import TableOptions, TableSource, Totals, sort_table
 from .._store import Packed, add_snapshot, current_catalog
 
-_ROW = b"\xff"
 # A store keeps its rule as the table grows, so a small one starts with room to spare.
 _FEWEST_BUCKETS = 256
 _SMALL_BUCKET_BYTES = 4 << 10
@@ -41,8 +40,7 @@ def pack_table(
         if earlier and earlier.digits is None:
             # So that an older store's unchanged table keeps its catalog.
             rule = replace(rule, digits=None)
-        contents = ((_ROW, _ROW.join(rows)) if rows else () for rows in table.buckets())
-        files = zip(rule.bucket_names(), contents, strict=True)
+        files = zip(rule.bucket_names(), ([rows] for rows in table.buckets()), strict=True)
         packed = add_snapshot(store, files, keys=rule, keep=keep)
     if earlier and earlier.fingerprint != rule.fingerprint:
         warnings.warn(

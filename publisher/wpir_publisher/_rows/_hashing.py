@@ -1,4 +1,4 @@
-"""DuckDB's work on each chunk of a table: parse it, hash its keys, and cut it into parts."""
+"""DuckDB's work on each chunk of a table: parse it, hash its keys, and write out its rows."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from wpir_protocol import UsageError, WpirError
 from wpir_protocol._catalog import canonical_key
 
 from ._database import Cursor, Database
 from ._marks import escaped, unescaped, unescaped_sql, with_marks
-from ._parts import PART_SQL, PLACE_SQL, Parts
+from ._parts import Parts
 from ._reading import Reader
 
 # A digest's length, or 0. Shorter keys of hex digits may well be words or numbers. It is -1 for
@@ -100,12 +102,11 @@ class Hasher:
 
     def _cut(self, chunk: Chunk, cursor: Cursor) -> None:
         found = cursor.execute(self._query(chunk)).fetchnumpy()
-        if found["count"].sum() != chunk.rows:
+        count, hashes, lines, rows, *digits = (column[0] for column in found.values())
+        if count != chunk.rows:
             raise WpirError(f"DuckDB did not read every row of {self.reader.name}")
-        rows = [with_marks(text) for text in found["rows"]]
-        self._parts.add(found["part"].tolist(), list(found["places"]), rows)
-        lengths = int(found["shortest"].min()), int(found["longest"].max())
-        self._seen.append(_Seen(chunk, int(found["digests"].sum()), *lengths))
+        self._parts.add(np.frombuffer(bytes.fromhex(hashes), ">u4"), lines, with_marks(rows))
+        self._seen.append(_Seen(chunk, *map(int, digits)))
         if self._settled:
             _remove(chunk)
 
@@ -125,15 +126,12 @@ class Hasher:
                 FROM ({chunk.relation})),
             forms AS (
                 SELECT *, coalesce(special, {"lower(key)" if self._ignore_case else "key"}) AS form
-                FROM keys),
-            hashes AS (
-                SELECT *, ('0x' || substr(sha256('wpir-key-1' || chr(0) || {hashed}), 1, 8))::BIGINT
-                    AS hash
-                FROM forms)
-            SELECT {PART_SQL} AS part, list({PLACE_SQL}) AS places,
-                encode(string_agg(concat({row}, chr(10)), '')) AS rows, count(*) AS count,
+                FROM keys)
+            SELECT count(*) AS count,
+                string_agg(substr(sha256('wpir-key-1' || chr(0) || {hashed}), 1, 8), '') AS hashes,
+                list(line) AS lines, encode(string_agg(concat(chr(10), {row}), '')) AS rows,
                 count(nullif(digits, 0)) AS digests, min(digits) AS shortest, max(digits) AS longest
-            FROM hashes GROUP BY part ORDER BY part"""
+            FROM forms"""
 
     def _are_digests(self, rows: int, digests: int) -> bool:
         if digests == rows or digests < 2 or rows - digests > max(rows * _MOST_OTHERS, 1):

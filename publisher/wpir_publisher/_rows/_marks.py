@@ -6,7 +6,8 @@ CELL, ABSENT, ESCAPE = "\x1f", "\x1e", "\x1b"
 # The escape's own goes first when escaping, and last when undoing it.
 _LETTERS = {ESCAPE: "e", "\n": "n", "\r": "r", "\0": "0", "\x1c": "f", ABSENT: "a", CELL: "c"}
 _TO_ESCAPED = str.maketrans({char: ESCAPE + letter for char, letter in _LETTERS.items()})
-_MARKS = {b"\n": b"\xff", CELL.encode(): b"\xfe", ABSENT.encode(): b"\xfd"}
+ROW_MARK = b"\xff"
+_MARKS = {b"\n": ROW_MARK, CELL.encode(): b"\xfe", ABSENT.encode(): b"\xfd"}
 
 
 def escaped(cell: str) -> str:

@@ -1,26 +1,24 @@
 """Rows on disk, in 1,024 parts by the first bits of their hash, each of which fits in memory.
 
-DuckDB cuts every chunk of a table so. Holding the whole table in it for one ORDER BY makes a pack
-take over half as long again, and three times the memory.
+Every chunk of a table is cut so. Holding the whole table in DuckDB for one ORDER BY makes a pack
+take twice as long, and several times the memory.
 """
 
 import os
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._database import no_room
+from ._reordering import Bytes, Numbers, reordered, row_bounds, small_first
 
 PARTS = 1 << 10
-END = b"\xff"
 # A row's place in its part is the rest of its hash, and then its line.
 _LINE_BITS, _REST_BITS = 42, 22
-PART_SQL = f"hash >> {_REST_BITS}"
-PLACE_SQL = f"(hash % {1 << _REST_BITS})::UBIGINT * {1 << _LINE_BITS} + line::UBIGINT"
 
 Places = NDArray[np.uint64]
 
@@ -28,21 +26,25 @@ Places = NDArray[np.uint64]
 class Parts:
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._lock = file, threading.Lock()
-        # For each chunk, where the places and the rows of each part start in the file.
+        # For each chunk, where each part starts in the file: its places, and its rows.
         self._starts: list[NDArray[np.int64]] = []
         self.sizes = np.zeros(PARTS, np.int64)
 
-    def add(self, parts: Sequence[int], places: Sequence[Places], rows: Sequence[bytes]) -> None:
-        """One chunk's parts, ascending. Each row ends in `END`."""
-        lengths = np.zeros((PARTS, 2), np.int64)
-        lengths[parts] = [(p.nbytes, len(r)) for p, r in zip(places, rows, strict=True)]
-        data = b"".join([piece for p, r in zip(places, rows, strict=True) for piece in (p.data, r)])
+    def add(self, hashes: NDArray[np.uint32], lines: NDArray[np.int64], rows: bytes) -> None:
+        """One chunk. Each row starts with its mark."""
+        parts = (hashes >> _REST_BITS).astype(np.intp)
+        order = small_first(parts)
+        places = (hashes.astype(np.uint64) << _LINE_BITS | lines.astype(np.uint64))[order]
+        moved, bounds = reordered(np.frombuffer(rows, np.uint8), order)
+        firsts = np.append(0, np.bincount(parts, minlength=PARTS).cumsum())
+        starts = np.stack([firsts * places.itemsize, places.nbytes + bounds[firsts]], 1)
         with self._lock:
-            self._starts.append(np.cumsum([self._file.tell(), *lengths.flat]))
-            self.sizes += lengths[:, 1]
+            self._starts.append(self._file.tell() + starts)
+            self.sizes += np.diff(bounds[firsts])
             try:
-                while data:
-                    data = data[self._file.write(data) :]
+                for data in (places.view(np.uint8).data, moved.data):
+                    while data:
+                        data = data[self._file.write(data) :]
             except OSError as error:
                 raise no_room(error.strerror) from error
 
@@ -50,23 +52,23 @@ class Parts:
         self._file.truncate(self._file.seek(0))
         self._starts, self.sizes = [], np.zeros(PARTS, np.int64)
 
-    def buckets(self, count: int) -> Iterator[list[bytes]]:
-        """Each bucket's rows without their ends, by hash and then as they came."""
-        bucket, held = 0, list[bytes]()
+    def buckets(self, count: int) -> Iterator[bytes]:
+        """Each bucket's rows, by hash and then as they came."""
+        bucket, held = 0, list[memoryview]()
+        starts = np.stack(self._starts, -1)
         for part in np.flatnonzero(self.sizes).tolist():
-            pieces = list(self._pieces(part))
-            places = np.concatenate([places for places, _ in pieces])
-            rows = b"".join([rows for _, rows in pieces]).split(END)
+            places, rows = self._read(starts[part : part + 2])
             order = places.argsort()
-            rows = np.fromiter(rows, object, len(order))[order].tolist()
+            rows, bounds = reordered(rows, order)
             buckets = _buckets(part, places[order], count)
+            ends = bounds[buckets.searchsorted(np.arange(bucket, buckets[-1]), "right")]
             start = 0
-            for end in buckets.searchsorted(np.arange(bucket, buckets[-1]), "right").tolist():
-                yield held + rows[start:end] if held else rows[start:end]
+            for end in ends.tolist():
+                yield b"".join([*held, rows.data[start:end]])
                 held, start = [], end
-            bucket, held = int(buckets[-1]), held + rows[start:]
-        yield held
-        yield from ([] for _ in range(bucket + 1, count))
+            bucket, held = int(buckets[-1]), [*held, rows.data[start:]]
+        yield b"".join(held)
+        yield from (b"" for _ in range(bucket + 1, count))
 
     def fullest(self, count: int, limit: int) -> int | None:
         """A bucket with more bytes than the limit, if there is one."""
@@ -97,17 +99,21 @@ class Parts:
                     return line
         return None
 
-    def _pieces(self, part: int) -> Iterator[tuple[Places, memoryview]]:
-        for starts in self._starts:
-            start, middle, end = starts[2 * part : 2 * part + 3].tolist()
-            if start < end:
-                data = memoryview(os.pread(self._file.fileno(), end - start, start))
-                yield np.frombuffer(data, np.uint64, (middle - start) // 8), data[middle - start :]
+    def _pieces(self, part: int) -> Iterator[tuple[Places, Bytes]]:
+        return (self._read(starts[part : part + 2, :, None]) for starts in self._starts)
+
+    def _read(self, spans: NDArray[np.int64]) -> tuple[Places, Bytes]:
+        """`spans` has the starts and the ends, of places and of rows, in each chunk."""
+        descriptor, found = self._file.fileno(), []
+        for starts, ends in zip(*spans.tolist(), strict=True):
+            pieces = zip(starts, ends, strict=True)
+            found.append(b"".join([os.pread(descriptor, b - a, a) for a, b in pieces if a < b]))
+        return np.frombuffer(found[0], np.uint64), np.frombuffer(found[1], np.uint8)
 
 
 def _buckets(part: int, places: Places, count: int) -> NDArray[np.int64]:
     return ((part << _REST_BITS) + (places >> _LINE_BITS).astype(np.int64)) * count >> 32
 
 
-def _lengths(rows: memoryview) -> NDArray[np.intp]:
-    return np.diff(np.flatnonzero(np.frombuffer(rows, np.uint8) == END[0]), prepend=-1)
+def _lengths(rows: Bytes) -> Numbers:
+    return np.diff(row_bounds(rows))

@@ -43,7 +43,7 @@ class Totals:
     columns: int
     _parts: Parts
 
-    def sample(self, size: int) -> list[bytes]:
+    def sample(self, size: int) -> bytes:
         """The rows of a bucket of about this size."""
         return next(self._parts.buckets(self.size // size + 1))
 
@@ -70,8 +70,8 @@ class SortedTable:
     _parts: Parts
     _stages: _Stages
 
-    def buckets(self) -> Iterator[list[bytes]]:
-        """Each bucket's rows. The byte FE parts a row's cells, and FD is an absent one."""
+    def buckets(self) -> Iterator[bytes]:
+        """Each bucket's rows. The byte FF starts one, FE parts its cells, FD is an absent cell."""
         for number, rows in enumerate(self._parts.buckets(self.rule.buckets), 1):
             if number % 64 == 0 or number == self.rule.buckets:
                 self._stages.reached(0.5 + number / self.rule.buckets / 2)

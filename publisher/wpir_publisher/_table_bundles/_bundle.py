@@ -16,7 +16,7 @@ _DIGITS = b"0123456789abcdefABCDEF" + _END
 _SAMPLE_CELLS = 64
 
 
-def encode_bundle(band: int, rows: list[bytes], width: int) -> tuple[bytes, Ref]:
+def encode_bundle(band: int, rows: bytes, width: int) -> tuple[bytes, Ref]:
     columns = _columns(rows, width)
     members = [_END.join([*cells, b""]) for cells in columns]
     packings = list(map(_packing, columns, members))
@@ -25,17 +25,17 @@ def encode_bundle(band: int, rows: list[bytes], width: int) -> tuple[bytes, Ref]
     return b"".join([head, *map(deflater.add, members, packings), deflater.finish()]), deflater.ref
 
 
-def _columns(rows: list[bytes], width: int) -> list[list[bytes]]:
-    cells = (joined := _CELL.join(rows)).split(_CELL) if rows else []
-    if not (lacking := len(rows) * width - len(cells)):
+def _columns(rows: bytes, width: int) -> list[list[bytes]]:
+    cells = rows.replace(_END, _CELL).split(_CELL)[1:]
+    if not (lacking := rows.count(_END) * width - len(cells)):
         return [cells[column::width] for column in range(width)]
-    if len(joined) + 2 * lacking > MAX_TABLE_BUNDLE_BYTES - (1 << 20):
+    if len(rows) + 2 * lacking > MAX_TABLE_BUNDLE_BYTES - (1 << 20):
         raise UsageError(
             f"with {width:,} columns for every row, a bundle passes the limit of 16 MiB; drop "
             "the fields that few rows have, or ask for more bundles with --leakage"
         )
     # A first row of the full width, so that every column is there.
-    ragged = [[b""] * width, *(row.split(_CELL) for row in rows)]
+    ragged = [[b""] * width, *(row.split(_CELL) for row in rows.split(_END)[1:])]
     return [list(column[1:]) for column in zip_longest(*ragged, fillvalue=_ABSENT)]
 
 

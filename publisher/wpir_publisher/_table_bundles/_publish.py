@@ -25,7 +25,7 @@ _MOST_MEAN_SIZE = 4 << 20
 _OUTGROWN = 8
 _BATCH_BANDS, _BATCH_BYTES = 256, 1 << 19
 
-Batch = list[tuple[int, list[bytes]]]
+Batch = list[tuple[int, bytes]]
 
 
 def publish_table(
@@ -84,7 +84,7 @@ def _sensible(table: Totals) -> int:
     """A power of two, so that the leakage is whole bits, and every run is as long."""
     sample = table.sample(2 * BUNDLE_BYTES)
     stored = len(encode_bundle(0, sample, table.columns)[0])
-    shrinks_to = stored / max(sum(map(len, sample)) + len(sample), stored)
+    shrinks_to = stored / max(len(sample), stored)
     bundles = max(table.size * shrinks_to / BUNDLE_BYTES, table.size / _MOST_MEAN_SIZE, 1)
     return min(1 << round(math.log2(bundles)), MAX_BUCKETS)
 
@@ -132,7 +132,7 @@ def _batches(rows: SortedTable) -> Iterator[Batch]:
     size = 0
     for band, bucket in enumerate(rows.buckets()):
         batch.append((band, bucket))
-        size += sum(map(len, bucket))
+        size += len(bucket)
         if len(batch) == _BATCH_BANDS or size >= _BATCH_BYTES:
             yield batch
             batch, size = [], 0
