@@ -12,13 +12,7 @@ from wpir_protocol._catalog import canonical_key
 pytestmark = pytest.mark.xdist_group("node")
 
 KEYS = 'const keys = await import("./node_modules/wpir/dist/format/keys.js");'
-# The rule follows Unicode 14, so a later Python is asked only about what Unicode 3.2 had.
-KNOWN = unicodedata if unicodedata.unidata_version == "14.0.0" else unicodedata.ucd_3_2_0
-CHARACTERS = [
-    chr(point)
-    for point in range(sys.maxunicode + 1)
-    if KNOWN is unicodedata or KNOWN.category(chr(point)) != "Cn"
-]
+CHARACTERS = list(map(chr, range(sys.maxunicode + 1)))
 
 
 def differences(project, keys, ignore_case):

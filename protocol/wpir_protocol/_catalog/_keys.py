@@ -1,6 +1,7 @@
 """Lookup tables: the rule from key to bucket, and the bytes of a bucket."""
 
 import hashlib
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -17,14 +18,26 @@ MAX_BUCKET_BYTES = 16 << 20
 _ROW, _CELL, _ABSENT = b"\xff", b"\xfe", b"\xfd"
 _MARKS_TO_SPACES = bytes.maketrans(_ROW + _CELL + _ABSENT, b"   ")
 _ALL_BUT_SEPARATORS = bytes(range(0xFE))
+# The rule follows Unicode 14. These later characters have a case or take part in composition, so
+# a Python that knows them must be kept from applying that.
+_LATER = re.compile(
+    r"([\u0897\u1acf-\u1aeb\u1c89\u1c8a\ua7cb-\ua7cf\ua7d2\ua7d4\ua7da-\ua7dc"
+    r"\U000105c0-\U000105f3\U00010d40-\U00010d8f\U00010ec0-\U00010eff\U00011380-\U000113ff"
+    r"\U00011f41\U00011f42\U00016100-\U0001613f\U00016d40-\U00016d7f\U00016ea0-\U00016edf"
+    r"\U0001e08f\U0001e4ec-\U0001e6ff])"
+)
 
 
 def canonical_key(key: str, ignore_case: bool) -> bytes:
-    key = unicodedata.normalize("NFC", key)
+    if key.isascii():
+        return (key.lower() if ignore_case else key).encode()
+    parts = _LATER.split(key)
+    known = [unicodedata.normalize("NFC", part) for part in parts[::2]]
     if ignore_case:
-        key = unicodedata.normalize("NFC", key.casefold())
+        known = [unicodedata.normalize("NFC", part.casefold()) for part in known]
+    parts[::2] = known
     # A lone surrogate can be in no table, so such a key is simply absent.
-    return key.encode("utf-8", "surrogatepass")
+    return "".join(parts).encode("utf-8", "surrogatepass")
 
 
 def key_hash(canonical: bytes) -> int:
