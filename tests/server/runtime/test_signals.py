@@ -17,7 +17,10 @@ from wpir_server._runtime._serve import _url
 
 # `wpir serve`, with a pack that waits for a line on standard input.
 SLOW_PACK = """
-import sys, wpir_cli, wpir_server
+import signal, sys, wpir_cli, wpir_server
+# A shell's background job inherits these two as ignored.
+signal.signal(signal.SIGQUIT, signal.SIG_DFL)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def pack(*arguments, pack=wpir_server.pack, **options):
     packed = pack(*arguments, **options)
     print(flush=True)
