@@ -88,6 +88,15 @@ class Edition:
         if not self._own and not self._there:
             self._plain.mark()
 
+    @property
+    def may_reuse(self) -> bool:
+        """Whether to believe what the previous edition says that its bundles hold.
+
+        A new key must not sign what a host, or the holder of an old key, may have put there.
+        """
+        sign = self.options.sign
+        return self.previous is not None and self.previous.root.key == (sign and str(sign.public))
+
     def keep(self, hash_: str, length: int | None = None) -> bool:
         """Use an object of the previous publication again. If it is lost, it must be made anew."""
         most = self._before.get(hash_)
@@ -145,13 +154,17 @@ class Edition:
         site: Site | None = None,
         table: Table | None = None,
         notes: dict[str, Any],
+        objects: Iterable[Ref] = (),
         copies: Mapping[str, bytes] = {},
     ) -> Outcome:
-        """`name` is for a first edition. `notes` is JSON, and public. `copies` are for hosts."""
+        """`name` is for a first edition. `copies` are for hosts.
+
+        `notes`, which is JSON, and `objects` are for the next publish, and public.
+        """
         previous, key, now = self.previous, self.options.sign, int(time.time())
         wanted = {**own_files(), **copies}
         self._may_undo = self._may_undo and self._own is not None
-        memory = Memory(plain=self._plain.write(wanted), notes=notes)
+        memory = Memory(plain=self._plain.write(wanted), notes=notes, objects=list(objects))
         root = Root(
             name=previous.root.name if previous else name[:500],
             sequence=previous.root.sequence if previous else now,
@@ -210,7 +223,7 @@ class Edition:
         was, ref = previous.memory, previous.root.memory
         return (
             root == previous.root
-            and (memory.plain, memory.notes) == (was.plain, was.notes)
+            and memory == was.model_copy(update={"retired": []})
             and not (self.options.purge and was.retired)
             and (ref is None or self.keep(ref.hash, ref.bytes))
         )

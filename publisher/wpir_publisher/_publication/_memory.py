@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from wpir_protocol._publication import Count, Hash, Model, fault_of_name
+from wpir_protocol._publication import Count, Hash, Model, Ref, fault_of_name
 
 WEEK_SECONDS = 7 * 24 * 3600
 
@@ -35,6 +35,8 @@ class Memory(Model):
     plain: dict[str, Hash] = Field(default_factory=dict)
     # A site's or a table's own affair.
     notes: dict[str, Any] = Field(default_factory=dict)
+    # Notes that are too long to write again with every update.
+    objects: list[Ref] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _has_safe_paths(self) -> Self:

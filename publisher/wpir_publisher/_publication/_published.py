@@ -1,7 +1,7 @@
 """A publication that exists. Nothing is taken from it that its root does not vouch for."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from hashlib import sha256
 
@@ -74,6 +74,8 @@ class Publication:
         elif table := self.root.table:
             found = dict.fromkeys(self.bundles, table.most_bytes)
             found |= dict.fromkeys(table.shard_hashes, table.shard_length(0))
+            with suppress(DamagedStoreError):  # readers need no memory
+                refs += self.memory.objects
         return found | {ref.hash: ref.bytes for ref in refs if ref}
 
     def chunks(self, hash_: str, most: int) -> Iterator[bytes]:

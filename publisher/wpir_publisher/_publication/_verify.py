@@ -150,6 +150,8 @@ def _other_checks(publication: Publication) -> Iterator[Check]:
     with suppress(DamagedStoreError):
         for path, hash_ in publication.memory.plain.items():
             yield 0, [], partial(check_plain, path, hash_)
+        for ref in publication.memory.objects:
+            yield 0, [], partial(publication.read, ref)
         live = publication.objects()
         for group in publication.memory.retired:
             for hash_ in set(group.hashes()) - live.keys():

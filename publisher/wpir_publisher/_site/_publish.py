@@ -67,9 +67,8 @@ def publish_site(
     }
     if shared:
         contents[None] = sorted(shared)
-    refs, fingerprints = _write(
-        edition, survey, contents, _bundles_of(site, index, notes), progress
-    )
+    earlier = _bundles_of(site, index, notes) if edition.may_reuse else {}
+    refs, fingerprints = _write(edition, survey, contents, earlier, progress)
 
     new_index = _index(survey, layout, refs)
     titles = json.dumps(survey.titles, ensure_ascii=False, separators=(",", ":"))

@@ -7,6 +7,7 @@ from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import closing
 from hashlib import sha256
+from itertools import starmap
 
 from wpir_protocol import KeyRule, UsageError
 from wpir_protocol._catalog import MAX_BUCKETS
@@ -18,6 +19,7 @@ from .._publication import Edition, Outcome, Published
 from .._rows import SortedTable, TableOptions, TableSource, Totals, sort_table
 from .._sources import Progress
 from ._bundle import encode_bundle
+from ._fingerprints import Fingerprints, fingerprint
 
 BUNDLE_BYTES = 128 << 10
 # However well rows compress, a reader has to expand them.
@@ -41,7 +43,7 @@ def publish_table(
     if earlier := _rule_to_keep(edition, buckets, options.ignore_case):
         buckets, options = earlier.buckets, options._replace(ignore_case=earlier.ignore_case)
     with sort_table(source, options, lambda t: buckets or _sensible(t), False, progress) as rows:
-        table, bundle_bytes = _write(edition, rows)
+        table, bundle_bytes, fingerprints = _write(edition, rows)
     outcome = edition.commit(
         name=_name(source),
         cover=1,
@@ -49,6 +51,7 @@ def publish_table(
         bundle_bytes=bundle_bytes,
         table=table,
         notes={},
+        objects=fingerprints,
     )
     mean = bundle_bytes / rows.rule.buckets
     if earlier and leakage is None and mean > _OUTGROWN * BUNDLE_BYTES:
@@ -89,16 +92,25 @@ def _sensible(table: Totals) -> int:
     return min(1 << round(math.log2(bundles)), MAX_BUCKETS)
 
 
-def _write(edition: Edition, rows: SortedTable) -> tuple[Table, int]:
+def _write(edition: Edition, rows: SortedTable) -> tuple[Table, int, list[Ref]]:
+    # About the square root, where the root and one shard together are smallest.
+    per_shard = 1 << ((rows.rule.buckets - 1).bit_length() + 1) // 2
+    width, known = len(rows.rule.columns), Fingerprints(edition, rows.rule.buckets, per_shard)
+
     def store(data: bytes, hash_: str) -> None:
         if not edition.keep(hash_, len(data)):
             edition.put([data])
 
-    def write(batch: Batch) -> list[Ref]:
-        bundles = [encode_bundle(band, bucket, len(rows.rule.columns)) for band, bucket in batch]
-        for data, ref in bundles:
+    def bundle(band: int, bucket: bytes) -> Ref:
+        ref = known.earlier(band, rows_print := fingerprint(bucket, width))
+        if not (ref and edition.keep(ref.hash, ref.bytes)):
+            data, ref = encode_bundle(band, bucket, width)
             store(data, ref.hash)
-        return [ref for _, ref in bundles]
+        known.note(band, rows_print, ref)
+        return ref
+
+    def write(batch: Batch) -> list[Ref]:
+        return list(starmap(bundle, batch))
 
     hashes, total, most_bytes, most_size = bytearray(), 0, 0, 0
     with closing(edition.each(write, _batches(rows))) as results:
@@ -112,8 +124,6 @@ def _write(edition: Edition, rows: SortedTable) -> tuple[Table, int]:
         store(shard, digest.hexdigest())
         return digest.digest()
 
-    # About the square root, where the root and one shard together are smallest.
-    per_shard = 1 << ((rows.rule.buckets - 1).bit_length() + 1) // 2
     shards = b"".join(edition.each(write_shard, range(0, rows.rule.buckets, per_shard)))
     table = Table(
         keys=rows.rule.to_json(),
@@ -124,7 +134,7 @@ def _write(edition: Edition, rows: SortedTable) -> tuple[Table, int]:
         most_bytes=most_bytes,
         most_size=most_size,
     )
-    return table, total
+    return table, total, known.write()
 
 
 def _batches(rows: SortedTable) -> Iterator[Batch]:

@@ -1,6 +1,7 @@
 import gzip
 import itertools
 import shutil
+from hashlib import sha256
 
 import pytest
 
@@ -10,6 +11,7 @@ from tests.support.published import Opened, object_path, pages, publish, tree, w
 from tests.support.servers import write_files
 from wpir_protocol import UsageError
 from wpir_publisher import DamagedStoreError, StoreError, keygen, verify
+from wpir_publisher._site import _bundles
 
 
 @pytest.fixture
@@ -167,3 +169,14 @@ def test_signing_starts_in_a_folder_of_ours_but_not_on_a_hosts_word(site, out, k
         publish(site, tmp_path / "new", previous=out, sign=key)
     assert publish(site, tmp_path / "new", previous=out, sign=key, previous_key="none").key
     assert publish(site, out, sign=key).key
+
+
+def test_a_first_signature_does_not_cover_a_page_that_the_host_planted(
+    out, key, tmp_path, monkeypatch
+):
+    # So the host's notes give its bundle the fingerprint of our page.
+    monkeypatch.setattr(_bundles, "sha256", lambda _: sha256())
+    publish(write_files(tmp_path / "theirs", {"a.html": b"evil"}), out)
+    ours = write_files(tmp_path / "ours", {"a.html": b"good"})
+    publish(ours, tmp_path / "new", previous=out, sign=key, previous_key="none")
+    assert Opened(tmp_path / "new").bundle_of("a.html") == {"a.html": b"good"}

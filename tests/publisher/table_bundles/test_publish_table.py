@@ -11,7 +11,9 @@ from tests.support.hosts import python_host
 from tests.support.tables import digest, hash_of
 from wpir_client import Client, Privacy
 from wpir_protocol import UsageError
+from wpir_protocol._publication import object_path
 from wpir_publisher import keygen, publish, verify
+from wpir_publisher._publication import open_publication, verify_publication
 from wpir_publisher._table_bundles import _publish
 
 
@@ -90,8 +92,8 @@ def test_an_update_keeps_the_rule_and_writes_only_what_changed(tmp_path):
     assert not publish(breaches(500), out, key="hash").changed
     assert files_of(out) == before
     updated = publish([*breaches(500), {"hash": "not a digest"}], out, key="hash")
-    # A bundle, its shard, the list of what they replace, and the root.
-    assert len(files_of(out).items() - before.items()) == 4
+    # A bundle, its shard and that one's fingerprints, the list of what they replace, and the root.
+    assert len(files_of(out).items() - before.items()) == 5
     del rule["digits"]
     assert root_of(out)["table"]["keys"] == rule
     copy = publish(
@@ -99,6 +101,53 @@ def test_an_update_keeps_the_rule_and_writes_only_what_changed(tmp_path):
     )
     assert (copy.catalog, copy.written) == (updated.catalog, 0)
     verify(tmp_path / "ci")
+
+
+@pytest.fixture
+def compressed(monkeypatch):
+    bands, encode = [], _publish.encode_bundle
+    monkeypatch.setattr(
+        _publish, "encode_bundle", lambda band, *rest: bands.append(band) or encode(band, *rest)
+    )
+    return bands
+
+
+def test_an_update_compresses_only_the_bundles_that_changed(tmp_path, compressed):
+    publish(breaches(500), out := tmp_path / "out", key="hash", leakage=math.log2(50))
+    compressed.clear()
+    publish(breaches(501), tmp_path / "ci", key="hash", previous=out)
+    publish(breaches(501), out, key="hash")
+    assert compressed == [hash_of(digest(500), True) * 50 >> 32] * 2
+    publish(breaches(501), tmp_path / "anew", key="hash", leakage=math.log2(50))
+    for field in ("table", "bytes"):
+        assert root_of(out)[field] == root_of(tmp_path / "anew")[field]
+
+
+def test_a_new_column_reaches_the_bundles_whose_rows_lack_it(tmp_path):
+    publish(breaches(50), tmp_path, key="hash", leakage=2)
+    publish([*breaches(50), {"hash": digest(50), "note": "new"}], tmp_path, key="hash")
+    assert [len(columns_of(tmp_path, band)) for band in range(4)] == [3] * 4
+
+
+@pytest.mark.parametrize("lost", ["a bundle", "its fingerprints"])
+def test_an_update_mends_what_was_lost(tmp_path, lost):
+    publish(breaches(50), tmp_path, key="hash", leakage=2)
+    with open_publication(tmp_path) as found:
+        hash_ = found.bundles[3] if lost == "a bundle" else found.memory.objects[1].hash
+    (tmp_path / object_path(hash_)).write_bytes(b"damaged")
+    assert hash_ in verify_publication(tmp_path, None, None).faults[0]
+    publish(breaches(50), tmp_path, key="hash")
+    assert verify(tmp_path).files == 4
+
+
+def test_a_first_signature_does_not_cover_a_bundle_that_the_host_planted(tmp_path, monkeypatch):
+    # So the host's list gives its bundle the fingerprint of our rows.
+    monkeypatch.setattr(_publish, "fingerprint", lambda rows, width: b"ours" * 4)
+    publish([{"k": "planted"}], host := tmp_path / "host", key="k")
+    keygen(key := tmp_path / "key")
+    out = tmp_path / "out"
+    publish([{"k": "ours"}], out, key="k", previous=host, sign=key, previous_key="none")
+    assert columns_of(out, 0) == [[b"ours"]]
 
 
 @pytest.mark.parametrize("change", [{"leakage": 3}, {"ignore_case": False}])
