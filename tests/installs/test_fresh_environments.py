@@ -57,5 +57,6 @@ def test_the_demo_runs_on_the_lowest_version_of_each_dependency(tmp_path):
         (floor,) = (bound.version for bound in requirement.specifier if bound.operator == ">=")
         lowest.append(f"{requirement.name}=={floor}")
     (tmp_path / "lowest.txt").write_text("\n".join(lowest))
-    programs = environment_with(tmp_path / "venv", "-c", tmp_path / "lowest.txt", f"{PROJECT}[s3]")
+    options = ["--no-compile", "-c", tmp_path / "lowest.txt"]
+    programs = environment_with(tmp_path / "venv", *options, f"{PROJECT}[s3]")
     assert "report.html" in run(programs / "wpir", "demo", cwd=tmp_path)
