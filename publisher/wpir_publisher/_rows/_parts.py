@@ -1,7 +1,7 @@
 """Rows on disk, in 1,024 parts by the first bits of their hash, each of which fits in memory.
 
 Every chunk of a table is cut so. Holding the whole table in DuckDB for one ORDER BY makes a pack
-take twice as long, and several times the memory.
+slower, and takes several times the memory.
 """
 
 import os
